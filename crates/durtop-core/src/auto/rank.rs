@@ -1,0 +1,136 @@
+//! Ranks the candidates of a stretch against the records that were kept for it.
+
+use std::ops::Range;
+
+use crate::paper::{Durable, Problem, Scored};
+use crate::question::Ties;
+use crate::simd::vectorised;
+use crate::time::{Interval, Time};
+
+/// Counting directly is cheaper than sorting up to about this many comparisons per record.
+const DIRECT: usize = if cfg!(test) { 4 } else { 192 };
+
+#[derive(Default)]
+pub struct Ranker {
+    times: Vec<Time>,
+    scores: Vec<f64>,
+    /// Each candidate's window, as a range of the records.
+    windows: Vec<Range<usize>>,
+    counts: Vec<u32>,
+    sorted: Vec<(f64, u32)>,
+    /// Each record's place among the distinct scores, from the highest.
+    places: Vec<u32>,
+}
+
+impl Ranker {
+    /// Appends the answers in `stretch`, given `records` in time order that include the top k of each of its windows.
+    pub fn rank(&mut self, problem: &Problem, records: &[Scored], stretch: &Range<usize>, answers: &mut Vec<Durable>) {
+        let before = |row: usize| records.partition_point(|record| record.position < row);
+        let candidates = before(stretch.start)..before(stretch.end);
+        if candidates.is_empty() {
+            return;
+        }
+        self.scores.clear();
+        self.scores.extend(records.iter().map(|record| record.score));
+        self.find_windows(problem, records, candidates.clone());
+        self.counts.clear();
+        if self.windows.iter().map(Range::len).sum::<usize>() <= DIRECT * records.len() {
+            count_directly(&self.scores, candidates.start, &self.windows, problem.ties, &mut self.counts);
+        } else {
+            self.count_sliding(candidates.start, problem.ties);
+        }
+        // Under strict ties a candidate has counted itself.
+        let ranks = self.counts.iter().map(|count| count + u32::from(problem.ties == Ties::Share));
+        let ranked = records[candidates].iter().zip(ranks).map(|(&record, rank)| Durable { record, rank });
+        answers.extend(ranked.filter(|answer| answer.rank as usize <= problem.k));
+    }
+
+    fn find_windows(&mut self, problem: &Problem, records: &[Scored], candidates: Range<usize>) {
+        let times = &mut self.times;
+        times.clear();
+        times.extend(records.iter().map(|record| problem.times.at(record.position)));
+        self.windows.clear();
+        let (mut start, mut end) = (0, candidates.start);
+        for candidate in candidates.clone() {
+            if candidate == candidates.start || times[candidate] != times[candidate - 1] {
+                let Interval { from, to } = problem.window.at(times[candidate]);
+                // Calendar edges can step backwards, so both ends move either way.
+                start = slide(times, start, |time| time < from);
+                end = slide(times, end, |time| time <= to);
+            }
+            self.windows.push(start..end);
+        }
+    }
+
+    /// Slides a tally of the window's scores along the records.
+    fn count_sliding(&mut self, first: usize, ties: Ties) {
+        self.sorted.clear();
+        self.sorted.extend(self.scores.iter().copied().zip(0..));
+        self.sorted.sort_unstable_by(|a, b| b.0.total_cmp(&a.0));
+        self.places.resize(self.scores.len(), 0);
+        let mut distinct = 0;
+        for tied in self.sorted.chunk_by(|a, b| a.0 == b.0) {
+            tied.iter().for_each(|&(_, record)| self.places[record as usize] = distinct);
+            distinct += 1;
+        }
+        let mut tally = Tally::new(distinct as usize);
+        let mut held = 0..0;
+        for (candidate, window) in (first..).zip(&self.windows) {
+            // The tally is the records before the end less those before the start, so the ends move independently.
+            for (from, to, sign) in [(held.end, window.end, 1), (held.start, window.start, -1)] {
+                let change = if from < to { sign } else { -sign };
+                self.places[from.min(to)..from.max(to)].iter().for_each(|&place| tally.add(place as usize, change));
+            }
+            held = window.clone();
+            self.counts.push(tally.below(self.places[candidate] as usize + usize::from(ties == Ties::Strict)));
+        }
+    }
+}
+
+/// The first place whose time is not `early`, starting from a nearby one.
+#[inline]
+fn slide(times: &[Time], mut place: usize, early: impl Fn(Time) -> bool) -> usize {
+    while place < times.len() && early(times[place]) {
+        place += 1;
+    }
+    while place > 0 && !early(times[place - 1]) {
+        place -= 1;
+    }
+    place
+}
+
+vectorised! {
+    fn count_directly(scores: &[f64], first: usize, windows: &[Range<usize>], ties: Ties, counts: &mut Vec<u32>) {
+        for (&score, window) in scores[first..].iter().zip(windows) {
+            let bar = ties.bar(score);
+            counts.push(scores[window.clone()].iter().map(|&rival| u64::from(rival >= bar)).sum::<u64>() as u32);
+        }
+    }
+}
+
+/// Counts per slot, with sums over the slots below any one in logarithmic time: a Fenwick tree.
+pub struct Tally(Vec<u32>);
+
+impl Tally {
+    pub fn new(slots: usize) -> Self {
+        Self(vec![0; slots])
+    }
+
+    #[inline]
+    pub fn add(&mut self, mut slot: usize, change: i32) {
+        while let Some(count) = self.0.get_mut(slot) {
+            *count = count.wrapping_add_signed(change);
+            slot |= slot + 1;
+        }
+    }
+
+    #[inline]
+    pub fn below(&self, mut slot: usize) -> u32 {
+        let mut sum = 0_u32;
+        while slot > 0 {
+            sum = sum.wrapping_add(self.0[slot - 1]);
+            slot &= slot - 1;
+        }
+        sum
+    }
+}

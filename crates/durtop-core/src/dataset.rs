@@ -1,0 +1,88 @@
+//! The engine for programs that embed it.
+
+use std::sync::Arc;
+
+use arrow_array::cast::AsArray;
+use arrow_array::types::Int64Type;
+use arrow_array::{ArrayRef, Int64Array, LargeStringArray, RecordBatch, UInt32Array};
+use arrow_schema::DataType;
+
+use crate::engine::{Cursor, Engine, Indexing};
+use crate::error::{Error, Result, quoted};
+use crate::query::Query;
+use crate::question::Question;
+use crate::schema::{Field, Kind, Schema};
+use crate::search::ANY_SCORE;
+use crate::stop::Stop;
+use crate::table::{Cache, Table, nan_as_null};
+
+/// Records in memory. Each index is built by the first query that needs it, and kept.
+pub struct Dataset {
+    pub(crate) table: Table,
+    pub(crate) cache: Arc<Cache>,
+}
+
+/// A record that is among the k best of its window.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct Answer {
+    /// The record's row in the batch, counted from 1.
+    pub row: u64,
+    /// Its score.
+    pub score: f64,
+    /// One plus the number of rivals that beat it.
+    pub rank: u32,
+    /// Whether its window lies within the data.
+    pub complete: bool,
+}
+
+impl Dataset {
+    /// Takes rows in any order. `time` names the time column, or is `_row`.
+    ///
+    /// Columns are booleans, `Int64`, `Float64`, `Decimal128(38, 9)`, strings, `Date32`, or timestamps with a zone in
+    /// microseconds or nanoseconds. Indexes may take as much memory as the columns, or 256 MiB if that is more.
+    pub fn new(batch: &RecordBatch, time: &str) -> Result<Self> {
+        let mut schema = Schema { fields: Vec::new(), time: 0, zone: "UTC".into() };
+        let mut columns: Vec<ArrayRef> = Vec::new();
+        for (field, column) in batch.schema().fields().iter().zip(batch.columns()) {
+            let column: ArrayRef = match column.data_type() {
+                DataType::Utf8 => Arc::new(column.as_string::<i32>().iter().collect::<LargeStringArray>()),
+                DataType::Float64 => Arc::new(nan_as_null(column.as_primitive())),
+                _ => column.clone(),
+            };
+            let kind = Kind::of(column.data_type()).ok_or_else(|| {
+                Error::invalid(format!(
+                    "column {} has the unsupported type {}",
+                    quoted(field.name()),
+                    column.data_type()
+                ))
+            })?;
+            schema.fields.push(Field::new(field.name(), kind));
+            columns.push(arrow_array::make_array(column.to_data().into_builder().data_type(kind.data_type()).build()?));
+        }
+        columns.push(Arc::new(Int64Array::from_iter_values(1..=batch.num_rows() as i64)));
+        schema.time = schema.find(time)?;
+        schema.validate()?;
+        if columns[schema.time].null_count() > 0 {
+            return Err(Error::invalid(format!("the time column {} has missing cells", quoted(time))));
+        }
+        let batch = RecordBatch::try_new(schema.arrow(), columns)?;
+        let table = Table::new("embedded".into(), Arc::new(schema), vec![batch])?;
+        Ok(Self { cache: Cache::new(table.bytes().max(256 << 20) as u64), table })
+    }
+
+    /// The answers, ordered by time and then by row.
+    pub fn query(&self, question: &Question) -> Result<Vec<Answer>> {
+        let Self { table, cache } = self;
+        let query = Query::new(question.clone(), table.schema(), &|column| table.range(column, cache))?;
+        let mut engine = Engine::new(table, cache, &query, Indexing::Build, Stop::never())?;
+        let (hits, _) = engine.page(query.interval, Cursor::default(), ANY_SCORE, usize::MAX)?;
+        let rows = table.take(table.schema().row(), &UInt32Array::from_iter_values(hits.iter().map(|h| h.position)))?;
+        let answers = hits.iter().zip(rows.as_primitive::<Int64Type>().values()).map(|(hit, &row)| {
+            let position = hit.position as usize;
+            let complete = engine.within_data(position, query.window.at(table.times().at(position))) == [true; 2];
+            Answer { row: row as u64, score: query.shown(hit.score), rank: hit.rank, complete }
+        });
+        Ok(answers.filter(|answer| answer.complete || !question.complete).collect())
+    }
+}

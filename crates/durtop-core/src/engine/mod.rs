@@ -1,0 +1,177 @@
+//! One query on one table: the calls that a worker answers.
+
+mod page;
+mod skyband;
+
+use std::ops::Range;
+use std::sync::Arc;
+use std::time::{Duration, Instant};
+
+pub use page::{Cursor, Hit};
+
+use crate::auto::Staircases;
+use crate::error::Result;
+use crate::filter::Sieve;
+use crate::index::{Band, Guide, Inputs};
+use crate::paper::{Problem, Scored, TopK};
+use crate::query::Query;
+use crate::search::{ANY_SCORE, Keys, Search};
+use crate::stop::Stop;
+use crate::table::{Cache, Table, View};
+use crate::time::{Direction, Interval, Time};
+
+/// Whether to build the indexes that a score needs. One query on a file is faster without.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Indexing {
+    Build,
+    Scan,
+}
+
+/// The work that an [`Engine`] has done.
+#[derive(Clone, Copy, Debug)]
+pub struct Effort {
+    /// Without the time spent building indexes.
+    pub compute: Duration,
+    pub rows_scored: u64,
+    pub top_k_calls: u64,
+    pub index: &'static str,
+    pub index_bytes: usize,
+}
+
+/// "How many of this group's records in these times reach this score, nearest first, up to a limit?"
+#[derive(Clone, Copy, Debug)]
+pub struct Probe<'a> {
+    pub group: &'a [u8],
+    pub times: Interval,
+    pub direction: Direction,
+    pub bar: f64,
+    pub limit: u64,
+}
+
+/// A record's time and score.
+pub type Mark = (Time, f64);
+
+pub struct Engine<'a> {
+    query: &'a Query,
+    view: View<'a>,
+    inputs: Inputs,
+    search: Search<'a>,
+    problem: Problem,
+    staircases: Staircases,
+    band: Option<Arc<Band>>,
+    /// The first and last time with a score, for each group that has been asked about.
+    scored: foldhash::HashMap<usize, Interval>,
+    started: Instant,
+}
+
+impl<'a> Engine<'a> {
+    pub fn new(table: &'a Table, cache: &'a Cache, query: &'a Query, indexing: Indexing, stop: Stop) -> Result<Self> {
+        let started = Instant::now();
+        let view = View::new(table, cache, &query.by)?;
+        let inputs = Inputs::new(&query.score, &view)?;
+        let guide = match indexing {
+            Indexing::Build => Guide::new(&query.score, &inputs, &view)?,
+            Indexing::Scan => Guide::default(),
+        };
+        let search = Search::new(&query.score, guide, keys(query, &inputs, &view)?, table.rows());
+        let (times, _) = view.ticks(table.schema().time)?;
+        let problem =
+            Problem::over(times, table.rows(), query.window.clone(), query.question.k, query.question.ties, stop);
+        Ok(Self {
+            query,
+            view,
+            inputs,
+            search,
+            problem,
+            staircases: Staircases::default(),
+            band: None,
+            scored: Default::default(),
+            started,
+        })
+    }
+
+    pub fn effort(&self) -> Effort {
+        Effort {
+            compute: self.started.elapsed().saturating_sub(self.view.building()),
+            rows_scored: self.search.keys.rows_scored,
+            top_k_calls: self.search.top_k_calls,
+            index: self.search.guide.name(),
+            index_bytes: self.search.guide.bytes(),
+        }
+    }
+
+    fn rows_of(&self, group: usize) -> Range<usize> {
+        self.view.groups.as_ref().map_or(0..self.view.table.rows(), |groups| groups.rows(group))
+    }
+
+    fn group_at(&self, position: usize) -> usize {
+        self.view.groups.as_ref().map_or(0, |groups| groups.of_row(position))
+    }
+
+    /// The name that a record's group has on every shard.
+    pub fn group_key(&self, position: usize) -> &[u8] {
+        self.view.groups.as_ref().map_or(&[], |groups| groups.key(groups.of_row(position)))
+    }
+
+    /// The count, and the time of the last record counted.
+    pub fn probe(&mut self, probe: Probe<'_>) -> Result<(u64, Option<Time>)> {
+        self.problem.stop.check()?;
+        let Some(group) = self.view.groups.as_ref().map_or(Some(0), |groups| groups.find(probe.group)) else {
+            return Ok((0, None));
+        };
+        let bar = probe.bar.max(ANY_SCORE);
+        if bar > self.search.ceiling() || self.rows_of(group).is_empty() {
+            return Ok((0, None));
+        }
+        self.problem.focus(self.rows_of(group));
+        let rows = self.problem.locate(probe.times, self.rows_of(group).start);
+        let (count, last) = self.search.count(rows, probe.direction, bar, probe.limit);
+        Ok((count, last.map(|record| self.problem.times.at(record.position))))
+    }
+
+    fn mark(&self, record: Scored) -> Mark {
+        (self.problem.times.at(record.position), record.score)
+    }
+
+    /// The best records in `times`, best first, for a query without groups.
+    pub fn summit(&mut self, times: Interval, count: usize) -> Vec<Mark> {
+        let best = self.search.top_k(self.view.table.within(times), count);
+        best.into_iter().map(|record| self.mark(record)).collect()
+    }
+
+    /// The first and the best record of each of so many equal runs of rows, for a query without groups.
+    pub fn sample(&mut self, times: Interval, runs: usize) -> Vec<Mark> {
+        let rows = self.view.table.within(times);
+        let length = rows.len().div_ceil(runs.max(1)).max(1);
+        let mut marks = Vec::new();
+        for start in rows.clone().step_by(length) {
+            let run = start..rows.end.min(start + length);
+            let first = self.search.count(run.clone(), Direction::Ahead, ANY_SCORE, 1).1;
+            let best = self.search.top_k(run, 1).pop().filter(|best| Some(*best) != first);
+            marks.extend(first.into_iter().chain(best).map(|record| self.mark(record)));
+        }
+        marks
+    }
+
+    /// Does this table have a scored record of the same group at or beyond each end of a record's window?
+    pub fn within_data(&mut self, position: usize, window: Interval) -> [bool; 2] {
+        let group = self.group_at(position);
+        let rows = self.rows_of(group);
+        let scored = *self.scored.entry(group).or_insert_with(|| {
+            let [first, last] = [Direction::Ahead, Direction::Back].map(|direction| {
+                self.search.count(rows.clone(), direction, ANY_SCORE, 1).1.map(|r| self.problem.times.at(r.position))
+            });
+            Interval::new(first.unwrap_or(Time::MAX), last.unwrap_or(Time::MIN))
+        });
+        let all = |span| span == crate::time::Span::All;
+        [
+            all(self.query.window.back) || scored.from <= window.from,
+            all(self.query.window.ahead) || window.to <= scored.to,
+        ]
+    }
+}
+
+fn keys<'a>(query: &'a Query, inputs: &Inputs, view: &View<'_>) -> Result<Keys<'a>> {
+    let sieve = query.filter.as_ref().map(|filter| Sieve::new(filter, view)).transpose()?;
+    Ok(Keys::new(&query.score, inputs.numbers.clone(), sieve, view.table.rows()))
+}

@@ -1,0 +1,63 @@
+//! The durable top-k engine: it finds the records that were among the k best of the window around their own time.
+//!
+//! ```
+//! use std::sync::Arc;
+//! use arrow_array::{ArrayRef, Int64Array, RecordBatch};
+//! use durtop_core::{Dataset, Question};
+//!
+//! let column = |values: [i64; 5]| Arc::new(Int64Array::from(values.to_vec())) as ArrayRef;
+//! let years = column([2001, 2002, 2003, 2004, 2005]);
+//! let batch = RecordBatch::try_from_iter([("year", years), ("points", column([30, 10, 20, 25, 5]))])?;
+//! let dataset = Dataset::new(&batch, "year")?;
+//!
+//! let mut question = Question::new("points");
+//! question.back = "2".into();
+//! let rows: Vec<u64> = dataset.query(&question)?.iter().map(|answer| answer.row).collect();
+//! assert_eq!(rows, [1, 4]);
+//! # Ok::<(), Box<dyn std::error::Error>>(())
+//! ```
+//!
+//! To use a score or an index of your own, implement [`paper::TopK`].
+
+mod auto;
+mod dataset;
+mod engine;
+mod error;
+mod expr;
+mod filter;
+mod index;
+pub mod paper;
+mod plan;
+mod query;
+mod question;
+mod schema;
+mod score;
+mod search;
+mod simd;
+mod stop;
+mod table;
+mod time;
+
+#[cfg(test)]
+mod tests;
+
+pub use dataset::{Answer, Dataset};
+pub use error::{Error, ErrorKind, Result};
+pub use question::{Algorithm, Question, Ties};
+
+/// What the other durtop crates build on. It is not part of the API, and may change in any release.
+#[doc(hidden)]
+pub mod internal {
+    pub use crate::engine::{Cursor, Effort, Engine, Hit, Indexing, Mark, Probe};
+    pub use crate::error::quoted;
+    pub use crate::plan::{NEIGHBOURHOOD, Plan, Shard, Summit, shards_in};
+    pub use crate::query::Query;
+    pub use crate::schema::{Field, Kind, RESERVED, ROW, Schema, find_column, listed};
+    pub use crate::search::ANY_SCORE;
+    pub use crate::stop::Stop;
+    pub use crate::table::{
+        Cache, Cells, Numbers, Table, Ticks, convert, floats, group_values, nan_as_null, time_array, time_order,
+    };
+    pub use crate::time::{Clock, Direction, Interval, NANOS, NANOS_PER_DAY, Span, Time, Window, Zone};
+    pub use crate::time::{civil_nanos, date_of_day, day_of_date, parse_decimal, write_decimal};
+}

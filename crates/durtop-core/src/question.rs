@@ -1,0 +1,117 @@
+//! A query as its user wrote it.
+
+use std::fmt;
+
+/// Whether a rival with an equal score beats a record.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub enum Ties {
+    /// It does not: tied records share a rank.
+    #[default]
+    Share,
+    /// It does.
+    Strict,
+}
+
+impl Ties {
+    /// The lowest score that beats `score`.
+    #[doc(hidden)]
+    #[inline]
+    pub fn bar(self, score: f64) -> f64 {
+        match self {
+            Self::Share => score.next_up(),
+            Self::Strict => score,
+        }
+    }
+}
+
+/// How the answer is found. Every choice gives the same answer.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+#[non_exhaustive]
+pub enum Algorithm {
+    /// The fastest method on nearly every shape of data.
+    #[default]
+    Auto,
+    /// See [`crate::paper::t_base`].
+    TBase,
+    /// See [`crate::paper::t_hop`].
+    THop,
+    /// See [`crate::paper::s_base`].
+    SBase,
+    /// See [`crate::paper::s_band`]. It needs a monotone score.
+    SBand,
+    /// See [`crate::paper::s_hop`].
+    SHop,
+}
+
+impl Algorithm {
+    /// Every algorithm.
+    pub const ALL: &[Self] = &[Self::Auto, Self::TBase, Self::THop, Self::SBase, Self::SBand, Self::SHop];
+}
+
+impl fmt::Display for Algorithm {
+    fn fmt(&self, f: &mut fmt::Formatter<'_>) -> fmt::Result {
+        f.write_str(match self {
+            Self::Auto => "auto",
+            Self::TBase => "t-base",
+            Self::THop => "t-hop",
+            Self::SBase => "s-base",
+            Self::SBand => "s-band",
+            Self::SHop => "s-hop",
+        })
+    }
+}
+
+/// Which records were among the k best of the window around their own time?
+///
+/// Text is spelled as on the command line, and empty text means not given.
+#[derive(Clone, Debug)]
+#[non_exhaustive]
+pub struct Question {
+    /// An expression over columns, such as `2*points + assists`.
+    pub score: String,
+    /// The worst rank that is still an answer.
+    pub k: u32,
+    /// How far the window reaches back, such as `5y`, `1000` or `all`.
+    pub back: String,
+    /// How far the window reaches ahead.
+    pub ahead: String,
+    /// The earliest time of an answer.
+    pub start: String,
+    /// The latest time of an answer.
+    pub end: String,
+    /// A condition that answers and rivals must meet.
+    pub filter: String,
+    /// Columns whose values make groups. A record's rivals are in its group.
+    pub by: Vec<String>,
+    /// The zone of calendar spans and of times without an offset.
+    pub tz: String,
+    /// Ranks the smallest score first.
+    pub lowest: bool,
+    /// Keeps only the records whose window lies within the data.
+    pub complete: bool,
+    /// The rule for equal scores.
+    pub ties: Ties,
+    /// The method.
+    pub algorithm: Algorithm,
+}
+
+impl Question {
+    /// A top-1 question on a score. Set `back` or `ahead` before asking it.
+    pub fn new(score: impl Into<String>) -> Self {
+        Self {
+            score: score.into(),
+            k: 1,
+            back: String::new(),
+            ahead: String::new(),
+            start: String::new(),
+            end: String::new(),
+            filter: String::new(),
+            by: Vec::new(),
+            tz: String::new(),
+            lowest: false,
+            complete: false,
+            ties: Ties::Share,
+            algorithm: Algorithm::Auto,
+        }
+    }
+}

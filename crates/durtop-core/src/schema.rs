@@ -1,0 +1,213 @@
+//! The columns of a dataset, and how a name in a query finds one.
+
+use std::sync::{Arc, LazyLock};
+
+use arrow_schema::{DataType, TimeUnit};
+use serde::{Deserialize, Serialize};
+
+use crate::error::{Error, Result, quoted};
+use crate::time::{Clock, NANOS, NANOS_PER_DAY};
+
+/// The name of the row-number column.
+pub const ROW: &str = "_row";
+
+/// Names that results use, which no source column may keep.
+pub const RESERVED: [&str; 8] = [ROW, "_score", "_rank", "_complete", "_since", "_until", "_claim", "_query"];
+
+/// The type of a column. Manifests store these names.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+#[serde(rename_all = "snake_case")]
+pub enum Kind {
+    Boolean,
+    Integer,
+    Float,
+    /// Exact to nine places.
+    Decimal,
+    Text,
+    /// Numbers whose spelling matters, such as `007`: stored as text, usable as numbers.
+    Digits,
+    Date,
+    TimestampMicros,
+    TimestampNanos,
+}
+
+impl Kind {
+    pub fn data_type(self) -> DataType {
+        match self {
+            Self::Boolean => DataType::Boolean,
+            Self::Integer => DataType::Int64,
+            Self::Float => DataType::Float64,
+            Self::Decimal => DataType::Decimal128(38, 9),
+            Self::Text | Self::Digits => DataType::LargeUtf8,
+            Self::Date => DataType::Date32,
+            Self::TimestampMicros => DataType::Timestamp(TimeUnit::Microsecond, Some("UTC".into())),
+            Self::TimestampNanos => DataType::Timestamp(TimeUnit::Nanosecond, Some("UTC".into())),
+        }
+    }
+
+    /// The kind stored as this Arrow type, if any is.
+    pub fn of(data_type: &DataType) -> Option<Self> {
+        Some(match data_type {
+            DataType::Boolean => Self::Boolean,
+            DataType::Int64 => Self::Integer,
+            DataType::Float64 => Self::Float,
+            DataType::Decimal128(38, 9) => Self::Decimal,
+            DataType::LargeUtf8 => Self::Text,
+            DataType::Date32 => Self::Date,
+            DataType::Timestamp(TimeUnit::Microsecond, Some(_)) => Self::TimestampMicros,
+            DataType::Timestamp(TimeUnit::Nanosecond, Some(_)) => Self::TimestampNanos,
+            _ => return None,
+        })
+    }
+
+    pub fn name(self) -> &'static str {
+        match self {
+            Self::Boolean => "boolean",
+            Self::Integer => "integer",
+            Self::Float => "float",
+            Self::Decimal => "decimal",
+            Self::Text | Self::Digits => "text",
+            Self::Date => "date",
+            Self::TimestampMicros | Self::TimestampNanos => "timestamp",
+        }
+    }
+
+    pub fn is_numeric(self) -> bool {
+        matches!(self, Self::Boolean | Self::Integer | Self::Float | Self::Decimal | Self::Digits)
+    }
+
+    pub fn is_temporal(self) -> bool {
+        matches!(self, Self::Date | Self::TimestampMicros | Self::TimestampNanos)
+    }
+
+    /// Billionths in one stored unit, for the kinds that can be a time.
+    pub fn unit(self) -> Option<i128> {
+        match self {
+            Self::Integer => Some(NANOS),
+            Self::Decimal | Self::TimestampNanos => Some(1),
+            Self::TimestampMicros => Some(1_000),
+            Self::Date => Some(NANOS_PER_DAY),
+            Self::Boolean | Self::Float | Self::Text | Self::Digits => None,
+        }
+    }
+}
+
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Field {
+    pub name: String,
+    pub kind: Kind,
+    /// For a text column, the cell that kept it from being numbers.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub note: Option<String>,
+}
+
+impl Field {
+    pub fn new(name: impl Into<String>, kind: Kind) -> Self {
+        Self { name: name.into(), kind, note: None }
+    }
+
+    pub fn require_numeric(&self) -> Result<()> {
+        if self.kind.is_numeric() {
+            return Ok(());
+        }
+        let note = self.note.as_ref().map(|note| format!(" ({note})")).unwrap_or_default();
+        Err(Error::invalid(format!("column {} holds {}, not numbers{note}", quoted(&self.name), self.kind.name())))
+    }
+}
+
+/// The source columns. `_row` follows them, as column number `fields.len()`.
+#[derive(Clone, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Schema {
+    pub fields: Vec<Field>,
+    /// The number of the time column.
+    pub time: usize,
+    /// The zone that the data was loaded with.
+    pub zone: String,
+}
+
+impl Schema {
+    /// Checks what the rest of the engine takes for granted.
+    pub fn validate(&self) -> Result<()> {
+        let mut names: Vec<&str> = self.fields.iter().map(|f| f.name.as_str()).chain(RESERVED).collect();
+        names.sort_unstable();
+        if let Some(pair) = names.windows(2).find(|pair| pair[0] == pair[1]) {
+            return Err(Error::invalid(format!("the column name {} is reserved or used twice", quoted(pair[0]))));
+        }
+        if self.time > self.fields.len() || self.time_kind().unit().is_none() {
+            return Err(Error::invalid("the time column must hold dates, timestamps, integers or decimals"));
+        }
+        self.clock("").map(drop)
+    }
+
+    pub fn row(&self) -> usize {
+        self.fields.len()
+    }
+
+    pub fn field(&self, column: usize) -> &Field {
+        static ROW_FIELD: LazyLock<Field> = LazyLock::new(|| Field::new(ROW, Kind::Integer));
+        self.fields.get(column).unwrap_or(&ROW_FIELD)
+    }
+
+    pub fn time_kind(&self) -> Kind {
+        self.field(self.time).kind
+    }
+
+    /// The time axis in `zone`, or in the dataset's own zone if that is empty.
+    pub fn clock(&self, zone: &str) -> Result<Clock> {
+        Ok(Clock::new(self.time_kind(), if zone.is_empty() { &self.zone } else { zone }.parse()?))
+    }
+
+    pub fn find(&self, name: &str) -> Result<usize> {
+        find_column(self.fields.iter().map(|f| f.name.as_str()).chain([ROW]), name)
+    }
+
+    /// The Arrow schema of stored rows: the source columns, then `_row`.
+    pub fn arrow(&self) -> arrow_schema::SchemaRef {
+        let fields = (0..=self.row()).map(|c| self.field(c));
+        let fields: Vec<_> = fields.map(|f| arrow_schema::Field::new(&f.name, f.kind.data_type(), true)).collect();
+        Arc::new(arrow_schema::Schema::new(fields))
+    }
+}
+
+/// Finds a name as written or, where only one column fits, regardless of case and outer spaces.
+pub fn find_column<'a>(names: impl Iterator<Item = &'a str> + Clone, name: &str) -> Result<usize> {
+    if let Some(column) = names.clone().position(|n| n == name) {
+        return Ok(column);
+    }
+    let fold = |name: &str| name.trim().to_lowercase();
+    let wanted = fold(name);
+    let alike: Vec<_> = names.clone().enumerate().filter(|(_, n)| fold(n) == wanted).collect();
+    match alike[..] {
+        [(column, _)] => return Ok(column),
+        [(_, a), (_, b), ..] => {
+            let (name, a, b) = (quoted(name), quoted(a), quoted(b));
+            return Err(Error::invalid(format!("column {name} could be {a} or {b}; write it exactly")));
+        }
+        [] => {}
+    }
+    let hint = match nearest(names.clone(), &wanted) {
+        Some(near) => format!("did you mean {}?", quoted(near)),
+        None => format!("the columns are {}", listed(names.filter(|n| *n != ROW))),
+    };
+    Err(Error::invalid(format!("no column {}; {hint}", quoted(name))))
+}
+
+/// The name that `wanted` is most likely a slip for.
+pub fn nearest<'a>(names: impl Iterator<Item = &'a str>, wanted: &str) -> Option<&'a str> {
+    let wanted: String = wanted.to_lowercase().chars().take(200).collect();
+    let likeness = |name: &str| match strsim::osa_distance(name, &wanted) {
+        1 => 1.0,
+        _ => 0.0,
+    } + strsim::jaro_winkler(name, &wanted);
+    let scored = names.map(|name| (likeness(&name.to_lowercase()), name));
+    scored.filter(|(likeness, _)| *likeness > 0.75).max_by(|a, b| a.0.total_cmp(&b.0)).map(|(_, name)| name)
+}
+
+/// The first few names, quoted.
+pub fn listed<'a>(mut names: impl Iterator<Item = &'a str>) -> String {
+    let shown = names.by_ref().take(20).map(quoted).collect::<Vec<_>>().join(", ");
+    match names.count() {
+        0 => shown,
+        rest => format!("{shown} and {rest} more"),
+    }
+}

@@ -1,0 +1,114 @@
+//! Scores: from text to a list of operations, which is then run on columns, bounded and analysed.
+
+mod bind;
+mod bounds;
+mod program;
+mod shape;
+
+pub use bind::{Binder, Ranges};
+pub use bounds::Bounds;
+pub use program::{BLOCK, Program, Registers};
+pub use shape::Linear;
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Unary {
+    Negate,
+    Abs,
+    Square,
+    Sqrt,
+    Ln,
+    Log2,
+    Log10,
+    Exp,
+}
+
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Binary {
+    Add,
+    Subtract,
+    Multiply,
+    Divide,
+    Power,
+    Min,
+    Max,
+}
+
+impl Unary {
+    #[inline(always)]
+    fn apply(self, x: f64) -> f64 {
+        match self {
+            Self::Negate => -x,
+            Self::Abs => x.abs(),
+            Self::Square => x * x,
+            Self::Sqrt => x.sqrt(),
+            Self::Ln => x.ln(),
+            Self::Log2 => x.log2(),
+            Self::Log10 => x.log10(),
+            Self::Exp => x.exp(),
+        }
+    }
+}
+
+impl Binary {
+    /// A missing cell is NaN, and every operation passes NaN on, so a missing input always means no score.
+    #[inline(always)]
+    fn apply(self, a: f64, b: f64) -> f64 {
+        match self {
+            Self::Add => a + b,
+            Self::Subtract => a - b,
+            Self::Multiply => a * b,
+            Self::Divide => a / b,
+            Self::Power if a.is_nan() || b.is_nan() => f64::NAN,
+            Self::Power => a.powf(b),
+            Self::Min if b < a || b.is_nan() => b,
+            Self::Max if b > a || b.is_nan() => b,
+            Self::Min | Self::Max => a,
+        }
+    }
+}
+
+/// One step of a score in postfix order.
+#[derive(Clone, Copy, Debug, PartialEq)]
+pub enum Op {
+    /// An index into [`Score::columns`].
+    Input(usize),
+    Constant(f64),
+    Unary(Unary),
+    Binary(Binary),
+}
+
+/// A compiled score. Higher is always better: `--lowest` negates it.
+#[derive(Clone, Debug)]
+pub struct Score {
+    /// The columns that it reads, in schema order, so that `a + b` and `b + a` share an index.
+    pub columns: Vec<usize>,
+    pub ops: Vec<Op>,
+    pub program: Program,
+    /// If the whole score is a cosine of distinct columns: its unit vector, in the order of `columns`.
+    pub cosine: Option<Vec<f64>>,
+}
+
+impl Score {
+    /// Folds the operations into one value of any kind.
+    fn fold<T>(
+        &self,
+        stack: &mut Vec<T>,
+        mut leaf: impl FnMut(Op) -> T,
+        mut unary: impl FnMut(Unary, T) -> T,
+        mut binary: impl FnMut(Binary, T, T) -> T,
+    ) -> T {
+        const WELL_FORMED: &str = "the binder emits operands before their operation";
+        for &op in &self.ops {
+            let value = match op {
+                Op::Input(_) | Op::Constant(_) => leaf(op),
+                Op::Unary(op) => unary(op, stack.pop().expect(WELL_FORMED)),
+                Op::Binary(op) => {
+                    let right = stack.pop().expect(WELL_FORMED);
+                    binary(op, stack.pop().expect(WELL_FORMED), right)
+                }
+            };
+            stack.push(value);
+        }
+        stack.pop().expect(WELL_FORMED)
+    }
+}

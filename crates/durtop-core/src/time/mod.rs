@@ -1,0 +1,73 @@
+//! Time as an exact integer, and the calendars, spans and windows built on it.
+
+mod clock;
+mod decimal;
+mod span;
+mod window;
+mod zone;
+
+pub use clock::Clock;
+pub use decimal::{parse_decimal, write_decimal};
+pub use span::Span;
+pub use window::Window;
+pub use zone::{Zone, civil_nanos, date_of_day, day_of_date};
+
+/// Nanoseconds since 1970 for dates and timestamps, and billionths for numbers.
+pub type Time = i128;
+
+pub const NANOS: Time = 1_000_000_000;
+pub const NANOS_PER_DAY: Time = 86_400 * NANOS;
+
+/// A closed range of times, empty when `from > to`.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub struct Interval {
+    pub from: Time,
+    pub to: Time,
+}
+
+impl Interval {
+    pub const ALL: Self = Self { from: Time::MIN, to: Time::MAX };
+
+    pub fn new(from: Time, to: Time) -> Self {
+        Self { from, to }
+    }
+
+    pub fn is_empty(self) -> bool {
+        self.from > self.to
+    }
+
+    pub fn contains(self, time: Time) -> bool {
+        self.from <= time && time <= self.to
+    }
+
+    pub fn covers(self, other: Self) -> bool {
+        self.from <= other.from && other.to <= self.to
+    }
+
+    pub fn intersect(self, other: Self) -> Self {
+        Self { from: self.from.max(other.from), to: self.to.min(other.to) }
+    }
+
+    pub fn meets(self, other: Self) -> bool {
+        !self.intersect(other).is_empty()
+    }
+
+    /// Everything earlier than `time`.
+    pub fn before(time: Time) -> Self {
+        time.checked_sub(1).map_or(Self::new(0, -1), |to| Self::new(Time::MIN, to))
+    }
+
+    /// Everything later than `time`.
+    pub fn after(time: Time) -> Self {
+        time.checked_add(1).map_or(Self::new(0, -1), |from| Self::new(from, Time::MAX))
+    }
+}
+
+/// Which way a search moves through time.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Direction {
+    /// From later records to earlier ones.
+    Back,
+    /// From earlier records to later ones.
+    Ahead,
+}

@@ -1,0 +1,119 @@
+//! The length of one side of a window.
+
+use super::{NANOS, NANOS_PER_DAY, Time, parse_decimal};
+use crate::error::{Error, Result, quoted};
+use crate::schema::Kind;
+
+/// The calendar runs from the year -9999 to 9999, so no longer span can mean anything.
+const MOST_YEARS: Time = 19_998;
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Span {
+    Fixed(Time),
+    Days(i32),
+    Months(i32),
+    All,
+}
+
+enum Unit {
+    Nanos(Time),
+    Days(Time),
+    Months(Time),
+}
+
+fn unit(name: &str) -> std::result::Result<Unit, &'static str> {
+    Ok(match name.to_lowercase().as_str() {
+        "m" => return Err("has an ambiguous unit: write min for minutes or mo for months"),
+        "ns" | "nanosecond" | "nanoseconds" => Unit::Nanos(1),
+        "us" | "µs" | "μs" | "microsecond" | "microseconds" => Unit::Nanos(1_000),
+        "ms" | "millisecond" | "milliseconds" => Unit::Nanos(1_000_000),
+        "s" | "sec" | "secs" | "second" | "seconds" => Unit::Nanos(NANOS),
+        "min" | "mins" | "minute" | "minutes" => Unit::Nanos(60 * NANOS),
+        "h" | "hr" | "hrs" | "hour" | "hours" => Unit::Nanos(3_600 * NANOS),
+        "d" | "day" | "days" => Unit::Days(1),
+        "w" | "week" | "weeks" => Unit::Days(7),
+        "mo" | "month" | "months" => Unit::Months(1),
+        "y" | "yr" | "yrs" | "year" | "years" => Unit::Months(12),
+        _ => return Err("is not a span: write all, or a count and one of ns, us, ms, s, min, h, d, w, mo, y"),
+    })
+}
+
+impl Span {
+    pub const ZERO: Self = Self::Fixed(0);
+
+    /// Reads a span for a time column of the given kind.
+    pub fn parse(text: &str, kind: Kind) -> Result<Self> {
+        Self::read(text.trim(), kind).map_err(|fault| Error::invalid(format!("{} {fault}", quoted(text))))
+    }
+
+    fn read(text: &str, kind: Kind) -> std::result::Result<Self, &'static str> {
+        const TOO_LONG: &str = "is too long a span; write all for no limit";
+        if text.eq_ignore_ascii_case("all") {
+            return Ok(Self::All);
+        }
+        if text.starts_with('-') {
+            return Err("is negative; a span is a length, and --back or --ahead gives its direction");
+        }
+        let number = text.trim_end_matches(char::is_alphabetic);
+        let unit = Some(&text[number.len()..]).filter(|name| !name.is_empty()).map(unit).transpose()?;
+        let count = parse_decimal(number.trim()).ok_or(match number.trim().parse::<f64>() {
+            Ok(count) if count > 1e18 => TOO_LONG,
+            Ok(_) => "has more than 9 decimal places",
+            Err(_) => "is not a span: write a number, all, or one count and unit such as 90d or 5y",
+        })?;
+        let whole = |each: Time, most: Time| match count / NANOS * each {
+            _ if count % NANOS != 0 => Err("needs a whole count of days, weeks, months or years"),
+            total if total > most => Err(TOO_LONG),
+            total => Ok(total as i32),
+        };
+        match unit {
+            _ if count == 0 => Ok(Self::ZERO),
+            None if kind.is_temporal() => Err("needs a unit, such as 90d or 5y, since time is dates or timestamps"),
+            None => Ok(Self::Fixed(count)),
+            Some(_) if !kind.is_temporal() => Err("has a unit, but time is plain numbers: write a bare number"),
+            Some(Unit::Days(each)) => whole(each, MOST_YEARS * 366).map(Self::Days),
+            Some(Unit::Months(each)) => whole(each, MOST_YEARS * 12).map(Self::Months),
+            Some(Unit::Nanos(each)) => match count.checked_mul(each).ok_or(TOO_LONG)? {
+                length if length / NANOS > MOST_YEARS * 366 * NANOS_PER_DAY => Err(TOO_LONG),
+                length if length % NANOS != 0 => Err("is finer than a nanosecond"),
+                length => Ok(Self::Fixed(length / NANOS)),
+            },
+        }
+    }
+
+    /// Roughly how long it is, to compare the two sides of a window.
+    pub(super) fn rough(self) -> Time {
+        match self {
+            Self::Fixed(length) => length,
+            Self::Days(days) => Time::from(days) * NANOS_PER_DAY,
+            Self::Months(months) => Time::from(months) * 30 * NANOS_PER_DAY,
+            Self::All => Time::MAX,
+        }
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn spans_are_read_or_refused_with_the_cause() {
+        assert_eq!(Span::parse("5 Years", Kind::Date), Ok(Span::Months(60)));
+        assert_eq!(Span::parse("52w", Kind::Date), Ok(Span::Days(364)));
+        assert_eq!(Span::parse("1.5h", Kind::Date), Ok(Span::Fixed(5_400 * NANOS)));
+        assert_eq!(Span::parse("0.25", Kind::Decimal), Ok(Span::Fixed(NANOS / 4)));
+        assert_eq!(Span::parse("0", Kind::Date), Ok(Span::ZERO));
+        for (text, kind, cause) in [
+            ("5m", Kind::Date, "ambiguous"),
+            ("-1d", Kind::Date, "negative"),
+            ("5", Kind::Date, "needs a unit"),
+            ("5d", Kind::Integer, "bare number"),
+            ("1.5y", Kind::Date, "whole count"),
+            ("99999999y", Kind::Date, "too long"),
+            ("1e40", Kind::Integer, "too long"),
+            ("1y6mo", Kind::Date, "not a span"),
+        ] {
+            assert!(Span::parse(text, kind).unwrap_err().to_string().contains(cause), "{text}");
+        }
+    }
+}

@@ -1,0 +1,84 @@
+//! The window around a record, and bounds on the windows of a whole range of records.
+
+use super::{Clock, Direction, Interval, Span, Time};
+
+#[derive(Clone, Debug)]
+pub struct Window {
+    pub clock: Clock,
+    pub back: Span,
+    pub ahead: Span,
+}
+
+impl Window {
+    /// The window of a record at `time`.
+    #[inline]
+    pub fn at(&self, time: Time) -> Interval {
+        let shift = |span, direction| self.clock.shift(time, span, direction);
+        Interval::new(shift(self.back, Direction::Back), shift(self.ahead, Direction::Ahead))
+    }
+
+    /// Times that lie in the window of every record in `times`. It errs on the small side.
+    #[inline]
+    pub fn core(&self, times: Interval) -> Interval {
+        if times.from == times.to {
+            return self.at(times.from);
+        }
+        let (from, from_wobble) = self.edge(times.to, self.back, Direction::Back);
+        let (to, to_wobble) = self.edge(times.from, self.ahead, Direction::Ahead);
+        Interval::new(from.saturating_add(from_wobble), to.saturating_sub(to_wobble))
+    }
+
+    /// Times that lie in the window of any record in `times`. It errs on the large side.
+    #[inline]
+    pub fn reach(&self, times: Interval) -> Interval {
+        if times.from == times.to {
+            return self.at(times.from);
+        }
+        let (from, from_wobble) = self.edge(times.from, self.back, Direction::Back);
+        let (to, to_wobble) = self.edge(times.to, self.ahead, Direction::Ahead);
+        Interval::new(from.saturating_sub(from_wobble), to.saturating_add(to_wobble))
+    }
+
+    /// The longer side.
+    pub fn direction(&self) -> Direction {
+        if self.back.rough() >= self.ahead.rough() { Direction::Back } else { Direction::Ahead }
+    }
+
+    #[inline]
+    fn edge(&self, time: Time, span: Span, direction: Direction) -> (Time, Time) {
+        let edge = self.clock.shift(time, span, direction);
+        (edge, self.clock.wobble(time, edge, span))
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+    use crate::schema::Kind;
+    use crate::time::NANOS;
+
+    #[test]
+    fn core_and_reach_bound_every_window_across_month_ends_and_clock_changes() {
+        let places = [
+            ("UTC", "2024-01-25"),
+            ("America/New_York", "2024-02-25"),
+            ("America/New_York", "2024-10-01"),
+            ("Australia/Lord_Howe", "2024-03-01"),
+            ("Pacific/Apia", "2011-11-25"),
+        ];
+        for (zone, start) in places {
+            let clock = Clock::new(Kind::TimestampNanos, zone.parse().unwrap());
+            let times: Vec<Time> = (0..5_000).map(|i| clock.parse(start).unwrap() + i * 1_200 * NANOS).collect();
+            for span in ["1d", "1w", "1mo"].map(|text| clock.span(text).unwrap()) {
+                let window = Window { clock: clock.clone(), back: span, ahead: span };
+                for run in times.windows(2).chain(times.chunks(5)).chain(times.chunks(90)) {
+                    let run_times = Interval::new(run[0], run[run.len() - 1]);
+                    let (core, reach) = (window.core(run_times), window.reach(run_times));
+                    for own in run.iter().map(|&time| window.at(time)) {
+                        assert!(own.covers(core) && reach.covers(own), "{zone} {span:?} {}", clock.text(run[0]));
+                    }
+                }
+            }
+        }
+    }
+}

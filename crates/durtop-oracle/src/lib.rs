@@ -1,0 +1,26 @@
+//! Seeded random data and questions, with answers from a brute-force reading of the definition.
+//!
+//! It shares no code with the engine: scores and filters are Rust closures beside their text, and windows come from
+//! `jiff`'s zoned arithmetic.
+
+mod brute;
+mod data;
+mod questions;
+
+pub use brute::Expected;
+pub use data::{Axis, Data, Record};
+pub use questions::Case;
+
+/// The generator behind every random choice, so that a failing seed replays.
+pub type Random = rand_xoshiro::Xoshiro256PlusPlus;
+
+/// The seeds to try: `count` of them, times `DURTOP_TEST_EFFORT` if that is set.
+pub fn seeds(count: u64) -> impl Iterator<Item = (u64, Random)> {
+    let effort = std::env::var("DURTOP_TEST_EFFORT").ok().and_then(|text| text.parse().ok()).unwrap_or(1);
+    (0..count * effort).map(|seed| (seed, rand::SeedableRng::seed_from_u64(seed)))
+}
+
+/// One of the items, each as likely as the others.
+pub fn pick<T: Clone>(random: &mut Random, items: &[T]) -> T {
+    items[rand::RngExt::random_range(random, 0..items.len())].clone()
+}
