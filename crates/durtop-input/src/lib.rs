@@ -1,0 +1,31 @@
+//! Files in, Arrow batches out: the one reader behind `durtop query` and `durtop load`.
+//!
+//! Reading takes two passes. The first surveys every cell, because a column's form is decided by all of its rows; the
+//! second converts. A query keeps what the first pass guessed, so a clean file is parsed once. A load keeps nothing,
+//! so its memory is bounded.
+//!
+//! This crate serves the `durtop` binary. Its items are not an API, and may change in any release.
+
+#![doc(hidden)]
+
+mod cell;
+mod columnar;
+mod convert;
+mod evidence;
+mod files;
+mod form;
+mod guard;
+mod input;
+mod json;
+mod normalise;
+mod options;
+mod source;
+pub mod synthetic;
+mod text;
+mod workbook;
+
+pub use cell::{Order, read_number, read_time};
+pub use guard::{guarded, is_decoding};
+pub use input::{Input, Memory};
+pub use normalise::{kind_of, normalise, usable_names};
+pub use options::{DecimalMark, Format, Header, Needs, Options, TimeUnit};

@@ -1,0 +1,138 @@
+//! One sheet of an xlsx workbook, rewritten as a temporary CSV file so that its cells are read like any others.
+
+use std::io::{self, BufReader, Read};
+
+use calamine::{DataRef, Reader, SheetVisible, Xlsx};
+use durtop_core::Result;
+use durtop_core::internal::{listed, quoted};
+
+use crate::files::{Bytes, no_room, unreadable};
+use crate::source::check_width;
+use crate::text::write_cell;
+
+/// The most that a workbook may unpack to, and the most for the parts other than sheets, which are held in memory.
+const MAX_UNPACKED: u64 = 1 << 30;
+const MAX_HELD: u64 = 256 << 20;
+/// No part of a real workbook has so long a run without a tag.
+const MAX_RUN: usize = 16 << 20;
+/// The rows of Excel's grid.
+const MAX_ROWS: u32 = 1 << 20;
+
+/// Goes by the declared sizes first, which is quick, and then by the real ones, since those can be false.
+fn check_size(bytes: &Bytes) -> Result<()> {
+    let too_big = |limit: u64| {
+        unreadable(format!(
+            "the workbook's unpacked size is over the limit of {} MiB; save the sheet as CSV",
+            limit >> 20
+        ))
+    };
+    let mut archive = zip::ZipArchive::new(BufReader::new(bytes.file()?)).map_err(unreadable)?;
+    if archive.decompressed_size().is_some_and(|size| size > MAX_UNPACKED.into()) {
+        return Err(too_big(MAX_UNPACKED));
+    }
+    let (mut unpacked, mut held, mut buffer) = (0, 0, vec![0; 1 << 16]);
+    for index in 0..archive.len() {
+        let mut part = archive.by_index(index).map_err(unreadable)?;
+        let is_sheet = memchr::memmem::find(part.name_raw(), b"worksheets/").is_some();
+        let mut run = 0;
+        while let length @ 1.. = part.read(&mut buffer).map_err(unreadable)? {
+            unpacked += length as u64;
+            held += if is_sheet { 0 } else { length as u64 };
+            run = memchr::memrchr(b'<', &buffer[..length]).map_or(run + length, |tag| length - tag);
+            match () {
+                () if unpacked > MAX_UNPACKED => return Err(too_big(MAX_UNPACKED)),
+                () if held > MAX_HELD => return Err(too_big(MAX_HELD)),
+                () if run > MAX_RUN => {
+                    return Err(unreadable(format!(
+                        "the workbook has a cell or gap whose unpacked size is over the limit of {} MiB",
+                        MAX_RUN >> 20
+                    )));
+                }
+                () => {}
+            }
+        }
+    }
+    Ok(())
+}
+
+fn cell_text(value: &DataRef<'_>) -> String {
+    match value {
+        DataRef::Empty | DataRef::Error(_) => String::new(),
+        DataRef::Int(number) => number.to_string(),
+        DataRef::Float(number) => number.to_string(),
+        DataRef::Bool(value) => value.to_string(),
+        DataRef::SharedString(text) => text.trim().to_owned(),
+        DataRef::String(text) | DataRef::DateTimeIso(text) | DataRef::DurationIso(text) => text.trim().to_owned(),
+        DataRef::DateTime(time) if time.is_duration() || !(0.0..3e6).contains(&time.as_f64()) => {
+            time.as_f64().to_string()
+        }
+        DataRef::DateTime(time) => match time.to_ymd_hms_milli() {
+            (_, _, _, hour, minute, second, _) if time.as_f64() < 1.0 => format!("{hour:02}:{minute:02}:{second:02}"),
+            (year, month, day, 0, 0, 0, 0) => format!("{year:04}-{month:02}-{day:02}"),
+            (year, month, day, hour, minute, second, milli) => {
+                format!("{year:04}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}.{milli:03}")
+            }
+        },
+    }
+}
+
+/// The sheet's rows and its name. Each line starts with its row's number, and the first column with a value is next.
+pub fn transcode(bytes: &Bytes, sheet: Option<&str>) -> Result<(Bytes, String)> {
+    check_size(bytes)?;
+    let mut book: Xlsx<_> = Xlsx::new(BufReader::new(bytes.file()?))
+        .map_err(|cause| unreadable(format!("not an xlsx workbook: {cause}")))?;
+    let sheets = book.sheets_metadata().to_vec();
+    let wanted = |s: &&calamine::Sheet| {
+        sheet.map_or(s.visible == SheetVisible::Visible, |name| s.name.to_lowercase() == name.to_lowercase())
+    };
+    let mut filled = Vec::new();
+    for name in
+        sheets.iter().filter(wanted).filter(|s| s.typ == calamine::SheetType::WorkSheet).map(|s| s.name.as_str())
+    {
+        let mut cells = book.worksheet_cells_reader(name).map_err(unreadable)?;
+        let mut left = None::<u32>;
+        while let Some(cell) = cells.next_cell().map_err(unreadable)?.filter(|_| left != Some(0)) {
+            left = left.into_iter().chain((*cell.get_value() != DataRef::Empty).then_some(cell.get_position().1)).min();
+        }
+        filled.extend(left.map(|left| (name, left)));
+    }
+    let (name, left) = match (&filled[..], sheet) {
+        (&[only], _) => only,
+        ([], None) => return Err(unreadable("the workbook is empty")),
+        ([], Some(sheet)) => {
+            let names = listed(sheets.iter().map(|s| s.name.as_str()));
+            return Err(unreadable(format!("no sheet {} with data; the sheets are {names}", quoted(sheet))));
+        }
+        _ => {
+            return Err(unreadable(format!(
+                "several sheets have data: {}; pick one with --sheet",
+                listed(filled.iter().map(|s| s.0))
+            )));
+        }
+    };
+    let mut cells = book.worksheet_cells_reader(name).map_err(unreadable)?;
+    let rows = Bytes::spool(|out| {
+        let (mut line, mut place) = (Vec::new(), None::<(u32, u32)>);
+        let mut flush = |line: &mut Vec<u8>| io::Write::write_all(out, &std::mem::take(line)).map_err(no_room);
+        while let Some(cell) = cells.next_cell().map_err(unreadable)? {
+            let ((row, column), text) = (cell.get_position(), cell_text(cell.get_value()));
+            if text.is_empty() {
+                continue;
+            }
+            check_width(column as usize)?;
+            if place >= Some((row, column)) || row >= MAX_ROWS {
+                return Err(unreadable("the workbook's cells are out of order or beyond the last row"));
+            }
+            let next = place.filter(|place| place.0 == row).map_or(left, |place| place.1 + 1);
+            if place.is_none_or(|place| place.0 < row) {
+                flush(&mut line)?;
+                line.extend(format!("{}{}", if place.is_some() { "\n" } else { "" }, row + 1).bytes());
+            }
+            (next..column).for_each(|_| write_cell(&mut line, ""));
+            write_cell(&mut line, &text);
+            place = Some((row, column));
+        }
+        flush(&mut line)
+    })?;
+    Ok((rows, name.to_owned()))
+}
