@@ -1,0 +1,29 @@
+//! The gRPC API of durtop, generated from `proto/durtop/v1`.
+//!
+//! Messages gain fields over time, so build them with `..Default::default()`.
+
+#[doc(hidden)]
+pub mod ipc;
+
+/// The package `durtop.v1`.
+#[allow(clippy::large_enum_variant)]
+pub mod v1 {
+    tonic::include_proto!("durtop.v1");
+}
+
+/// The API's file descriptors, for reflection.
+pub const DESCRIPTORS: &[u8] = include_bytes!(concat!(env!("OUT_DIR"), "/descriptors.binpb"));
+
+/// The largest message that durtop's servers and client take.
+#[doc(hidden)]
+pub const MAX_MESSAGE: usize = 64 << 20;
+
+/// An answer's messages, decoded. The coordinator makes these, and the client gets them back.
+#[doc(hidden)]
+#[derive(Debug)]
+pub enum Event {
+    Header(v1::Header, arrow_schema::SchemaRef),
+    Rows(arrow_array::RecordBatch),
+    Finished(v1::Finished),
+    Summary(v1::Summary),
+}
