@@ -1,0 +1,118 @@
+//! Flags for reading files.
+
+use clap::{Args, ValueEnum};
+use durtop_input::{DecimalMark, Format, Header, Options, TimeUnit};
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Unit {
+    S,
+    Ms,
+    Us,
+    Ns,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Mark {
+    /// 1,234.5
+    #[value(alias = ".")]
+    Point,
+    /// 1.234,5
+    #[value(alias = ",")]
+    Comma,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum InputFormat {
+    #[value(alias = "tsv")]
+    Csv,
+    Jsonl,
+    Parquet,
+    Arrow,
+    Xlsx,
+}
+
+fn delimiter(text: &str) -> Result<u8, String> {
+    match text.as_bytes() {
+        b"tab" | b"\\t" => Ok(b'\t'),
+        &[byte] if !b"\"\r\n".contains(&byte) => Ok(byte),
+        _ => Err("expected one ASCII character, or tab".into()),
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Reading files")]
+pub struct Reading {
+    /// The time column, or _row for the row number [default: the only date or timestamp column]
+    #[arg(long, value_name = "COL")]
+    pub time: Option<String>,
+    /// How times are spelled: dmy, mdy or a pattern such as %d/%m/%y
+    #[arg(long, value_name = "FORMAT")]
+    time_format: Option<String>,
+    /// Read the time column as this unit since 1970
+    #[arg(long, value_name = "UNIT", conflicts_with = "time_format")]
+    time_unit: Option<Unit>,
+    /// One more mark for a missing cell, such as -999; may be repeated
+    #[arg(long, value_name = "TEXT", allow_hyphen_values = true)]
+    null: Vec<String>,
+    /// Leave out rows that cannot be read, and report how many
+    #[arg(long)]
+    pub skip_bad_rows: bool,
+    /// The decimal mark [default: detected]
+    #[arg(long, value_name = "MARK")]
+    decimal: Option<Mark>,
+    /// The character between cells [default: detected]
+    #[arg(long, value_name = "CHAR", value_parser = delimiter)]
+    delimiter: Option<u8>,
+    /// The code page, such as windows-1252 [default: detected]
+    #[arg(long, value_name = "NAME")]
+    encoding: Option<String>,
+    /// The line that has the column names [default: detected]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    header_line: Option<u64>,
+    /// There is no header; the columns are column1, column2 and so on
+    #[arg(long, conflicts_with = "header_line")]
+    no_header: bool,
+    /// The sheet of a workbook [default: the only one with data]
+    #[arg(long, value_name = "NAME")]
+    sheet: Option<String>,
+    /// The files' format [default: detected]
+    #[arg(long, value_name = "FORMAT")]
+    input_format: Option<InputFormat>,
+}
+
+impl Reading {
+    pub fn options(&self, tz: Option<&str>) -> Options {
+        Options {
+            time: self.time.clone(),
+            tz: tz.unwrap_or_default().to_owned(),
+            time_format: self.time_format.clone(),
+            time_unit: self.time_unit.map(|unit| match unit {
+                Unit::S => TimeUnit::Seconds,
+                Unit::Ms => TimeUnit::Millis,
+                Unit::Us => TimeUnit::Micros,
+                Unit::Ns => TimeUnit::Nanos,
+            }),
+            nulls: self.null.clone(),
+            format: self.input_format.map(|format| match format {
+                InputFormat::Csv => Format::Csv,
+                InputFormat::Jsonl => Format::Jsonl,
+                InputFormat::Parquet => Format::Parquet,
+                InputFormat::Arrow => Format::Arrow,
+                InputFormat::Xlsx => Format::Xlsx,
+            }),
+            delimiter: self.delimiter,
+            decimal: self
+                .decimal
+                .map(|mark| if matches!(mark, Mark::Point) { DecimalMark::Point } else { DecimalMark::Comma }),
+            encoding: self.encoding.clone(),
+            header: if self.no_header { Header::None } else { self.header_line.map_or(Header::Detect, Header::Line) },
+            sheet: self.sheet.clone(),
+            skip_bad_rows: self.skip_bad_rows,
+        }
+    }
+
+    /// Is any flag set that can only apply to a file?
+    pub fn is_for_files(&self) -> bool {
+        Options { time: None, ..self.options(None) } != Options::default()
+    }
+}

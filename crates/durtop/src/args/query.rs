@@ -1,0 +1,213 @@
+//! Flags for queries and their output.
+
+use std::path::PathBuf;
+
+use clap::{Args, ValueEnum};
+use durtop_proto::v1 as pb;
+
+use super::{Connect, Reading};
+
+#[derive(Clone, Copy, PartialEq, Eq, ValueEnum)]
+pub enum Format {
+    Table,
+    Csv,
+    Jsonl,
+    Parquet,
+    /// One true sentence for each answer
+    Claims,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Ties {
+    /// Tied records share a rank
+    Share,
+    /// An equal score beats a record
+    Strict,
+}
+
+#[derive(Clone, Copy, ValueEnum)]
+enum Algorithm {
+    Auto,
+    TBase,
+    THop,
+    SBase,
+    SBand,
+    SHop,
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Output")]
+pub struct Output {
+    /// [default: by the extension of --output, or else table]
+    #[arg(long)]
+    format: Option<Format>,
+    /// Write to this file, which appears only once the answer is whole
+    #[arg(short, long = "output", value_name = "FILE")]
+    pub file: Option<PathBuf>,
+    /// In CSV, leave text as it is even if a spreadsheet would run it as a formula
+    #[arg(long)]
+    pub raw_text: bool,
+}
+
+impl Output {
+    pub fn format_or(&self, default: Format) -> Format {
+        let extension =
+            self.file.as_ref().and_then(|file| file.extension()).map(|e| e.to_string_lossy().to_lowercase());
+        self.format.unwrap_or(match extension.as_deref() {
+            Some("csv") => Format::Csv,
+            Some("jsonl" | "ndjson") => Format::Jsonl,
+            Some("parquet" | "pq") => Format::Parquet,
+            _ => default,
+        })
+    }
+}
+
+/// What `query` and `batch` have in common.
+#[derive(Args)]
+pub struct Shared {
+    /// Files, folders, globs or - for standard input; with --server, a dataset's name
+    #[arg(required = true)]
+    pub source: Vec<String>,
+    /// The zone of calendar spans and of times without an offset [default: UTC, or the dataset's]
+    #[arg(long, value_name = "ZONE", allow_hyphen_values = true)]
+    pub tz: Option<String>,
+    /// The source columns to show [default: all]
+    #[arg(long, value_name = "COLS")]
+    pub select: Vec<String>,
+    /// Add _since and _until: the time of the k-th nearest record that beats each answer
+    #[arg(long)]
+    pub durability: bool,
+    /// Read this snapshot of the dataset, as --stats reported it
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
+    pub snapshot: Option<u64>,
+    /// Write the cost as JSON, on the last line of standard error
+    #[arg(long)]
+    pub stats: bool,
+    #[command(flatten)]
+    pub output: Output,
+    #[command(flatten)]
+    pub reading: Reading,
+    #[command(flatten)]
+    pub connect: Connect,
+}
+
+#[derive(Args)]
+#[command(after_help = "Examples:
+  durtop query examples/seattle-weather.csv --score temp_min --lowest --back 2y --complete --format claims
+  durtop query examples/seattle-weather.csv --score 'temp_max - temp_min' -k 3 --back 6mo --ahead 6mo --by weather
+  durtop query seattle --score precipitation --back all --durability --server http://127.0.0.1:7070")]
+pub struct QueryArgs {
+    /// What to rank by, such as '2*points + assists'
+    #[arg(long, value_name = "EXPR", allow_hyphen_values = true)]
+    score: String,
+    /// The worst rank that is still an answer
+    #[arg(short, long, default_value_t = 1, allow_negative_numbers = true)]
+    k: u32,
+    /// How far the window reaches back, such as 5y, 90d, 1000 or all
+    #[arg(long, value_name = "SPAN", allow_hyphen_values = true)]
+    back: Option<String>,
+    /// How far the window reaches ahead
+    #[arg(long, value_name = "SPAN", allow_hyphen_values = true)]
+    ahead: Option<String>,
+    /// The earliest time of an answer; earlier records are still rivals
+    #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
+    start: Option<String>,
+    /// The latest time of an answer; a bare date covers that whole day
+    #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
+    end: Option<String>,
+    /// Rank the smallest score first
+    #[arg(long)]
+    lowest: bool,
+    #[arg(long, default_value = "share")]
+    ties: Ties,
+    /// Rank each record only against those with the same values in these columns
+    #[arg(long, value_name = "COLS")]
+    by: Vec<String>,
+    /// A condition that answers and rivals must meet, such as "team = 'LAL'"
+    #[arg(long = "where", value_name = "EXPR", allow_hyphen_values = true)]
+    filter: Option<String>,
+    /// Keep only the records whose window lies within the data
+    #[arg(long)]
+    complete: bool,
+    /// Every choice gives the same answer
+    #[arg(long, default_value = "auto")]
+    algorithm: Algorithm,
+    /// On files, build the skyline tree first, as a worker does; one query is faster without
+    #[arg(long)]
+    pub build_index: bool,
+    /// Write the shards, index and method to standard error
+    #[arg(long)]
+    explain: bool,
+    /// Also draw the scores and the answers, as SVG
+    #[arg(long, value_name = "FILE")]
+    pub plot: Option<PathBuf>,
+    #[command(flatten)]
+    pub shared: Shared,
+}
+
+#[derive(Args)]
+#[command(
+    after_help = "Example:\n  durtop batch examples/seattle-weather.csv --queries examples/queries.jsonl --format claims"
+)]
+pub struct BatchArgs {
+    /// One query per line, as in {"score": "2*points + assists", "k": 10, "back": "7y"}; - for standard input
+    #[arg(long, value_name = "FILE")]
+    pub queries: PathBuf,
+    #[command(flatten)]
+    pub shared: Shared,
+}
+
+/// Splits lists at commas. A name in double quotes may have commas of its own.
+pub fn names(lists: &[String]) -> Vec<String> {
+    let mut quoted = false;
+    let pieces = lists.iter().flat_map(|list| {
+        let pieces = list.split(|c| {
+            quoted ^= c == '"';
+            c == ',' && !quoted
+        });
+        pieces.map(str::trim).collect::<Vec<_>>()
+    });
+    let unquote = |name: &str| {
+        name.strip_prefix('"').and_then(|n| n.strip_suffix('"')).map_or(name.to_owned(), |n| n.replace("\"\"", "\""))
+    };
+    pieces.map(unquote).collect()
+}
+
+impl QueryArgs {
+    pub fn request(&self) -> pb::QueryRequest {
+        let (text, shared) = (|text: &Option<String>| text.clone().unwrap_or_default(), &self.shared);
+        let ties = match self.ties {
+            Ties::Share => pb::Ties::Share,
+            Ties::Strict => pb::Ties::Strict,
+        };
+        let algorithm = match self.algorithm {
+            Algorithm::Auto => pb::Algorithm::Auto,
+            Algorithm::TBase => pb::Algorithm::TBase,
+            Algorithm::THop => pb::Algorithm::THop,
+            Algorithm::SBase => pb::Algorithm::SBase,
+            Algorithm::SBand => pb::Algorithm::SBand,
+            Algorithm::SHop => pb::Algorithm::SHop,
+        };
+        pb::QueryRequest {
+            score: self.score.clone(),
+            k: Some(self.k),
+            back: text(&self.back),
+            ahead: text(&self.ahead),
+            start: text(&self.start),
+            end: text(&self.end),
+            r#where: text(&self.filter),
+            tz: text(&shared.tz),
+            lowest: self.lowest,
+            complete: self.complete,
+            durability: shared.durability,
+            by: names(&self.by),
+            select: names(&shared.select),
+            ties: ties.into(),
+            algorithm: algorithm.into(),
+            snapshot: shared.snapshot.unwrap_or_default(),
+            claims: shared.output.format_or(Format::Table) == Format::Claims,
+            explain: self.explain,
+            ..Default::default()
+        }
+    }
+}

@@ -1,0 +1,187 @@
+//! Flags for servers. Each can also be set in the environment.
+
+use std::path::PathBuf;
+use std::time::Duration;
+
+use clap::Args;
+use clap::builder::BoolishValueParser;
+use durtop_cluster::{CoordinatorSettings, Listen, Security, Tls};
+use durtop_core::Result;
+use durtop_store::{Location, Store};
+
+use super::{bytes, duration, read};
+
+/// What every node has.
+#[derive(Args)]
+#[command(next_help_heading = "Node")]
+pub struct Node {
+    /// Let S3 without keys ask the machine's metadata service for credentials
+    #[arg(long, env = "DURTOP_INSTANCE_CREDENTIALS", value_parser = BoolishValueParser::new())]
+    pub instance_credentials: bool,
+    /// Serve Prometheus metrics at http://ADDR/metrics
+    #[arg(long, value_name = "ADDR", env = "DURTOP_METRICS_LISTEN")]
+    metrics_listen: Option<String>,
+    /// How long calls under way may take to finish after SIGTERM
+    #[arg(long, value_name = "TIME", env = "DURTOP_DRAIN", default_value = "25s", value_parser = duration)]
+    pub drain: Duration,
+    /// error, warn, info or debug; debug logs every query with its id
+    #[arg(long, value_name = "LEVEL", env = "DURTOP_LOG", default_value = "info")]
+    pub log: tracing::Level,
+    /// This node's certificate; with it, the node serves TLS
+    #[arg(long, value_name = "PEM", env = "DURTOP_TLS_CERT", requires = "tls_key")]
+    tls_cert: Option<PathBuf>,
+    /// Its key
+    #[arg(long, value_name = "PEM", env = "DURTOP_TLS_KEY", requires = "tls_cert")]
+    tls_key: Option<PathBuf>,
+    /// Take calls only from those with a certificate from this authority (mutual TLS)
+    #[arg(long, value_name = "PEM", env = "DURTOP_TLS_CLIENT_CA", requires = "tls_cert")]
+    tls_client_ca: Option<PathBuf>,
+    /// A token that allows queries
+    #[arg(long, value_name = "TOKEN", env = "DURTOP_READ_TOKEN", hide_env_values = true)]
+    read_token: Option<String>,
+    /// A token that allows queries and changes
+    #[arg(long, value_name = "TOKEN", env = "DURTOP_WRITE_TOKEN", hide_env_values = true)]
+    write_token: Option<String>,
+    /// Allow listening beyond loopback without TLS and a token
+    #[arg(long, env = "DURTOP_INSECURE", value_parser = BoolishValueParser::new())]
+    insecure: bool,
+}
+
+impl Node {
+    pub fn store(&self, url: &str) -> Result<Store> {
+        Store::open(&Location { url: url.to_owned(), instance_credentials: self.instance_credentials })
+    }
+
+    pub fn listen(&self, address: &str) -> Result<Listen> {
+        let tls = self.tls_cert.as_ref().zip(self.tls_key.as_ref()).map(|(certificate, key)| {
+            Ok::<_, durtop_core::Error>(Tls {
+                certificate: read(certificate)?,
+                key: read(key)?,
+                client_authority: self.tls_client_ca.as_ref().map(read).transpose()?,
+            })
+        });
+        let (read_token, write_token) = (self.read_token.clone(), self.write_token.clone());
+        let security = Security { tls: tls.transpose()?, read_token, write_token, insecure: self.insecure };
+        Ok(Listen { address: address.to_owned(), metrics: self.metrics_listen.clone(), security })
+    }
+}
+
+#[derive(Args)]
+#[command(next_help_heading = "Coordinating")]
+pub struct Coordinating {
+    /// How many workers keep each shard in memory; 2 keeps a second copy warm
+    #[arg(long, value_name = "N", env = "DURTOP_REPLICAS", default_value_t = 1, value_parser = clap::value_parser!(u16).range(1..))]
+    replicas: u16,
+    /// Queries at once; more are refused with RESOURCE_EXHAUSTED
+    #[arg(long, value_name = "N", env = "DURTOP_MAX_QUERIES", default_value_t = 128, value_parser = clap::value_parser!(u32).range(1..))]
+    max_queries: u32,
+    /// Loads and deletes at once
+    #[arg(long, value_name = "N", env = "DURTOP_MAX_LOADS", default_value_t = 4, value_parser = clap::value_parser!(u32).range(1..))]
+    max_loads: u32,
+    /// The longest that a query or batch may take, reading its answer included
+    #[arg(long, value_name = "TIME", env = "DURTOP_MAX_QUERY_TIME", default_value = "1h", value_parser = duration)]
+    max_query_time: Duration,
+    /// How long a superseded snapshot can be asked for; its files go after twice this. Set it alike everywhere
+    #[arg(long, value_name = "TIME", env = "DURTOP_GRACE", default_value = "1h", value_parser = duration)]
+    pub grace: Duration,
+}
+
+impl Coordinating {
+    /// Workers are called without TLS, and with this node's own token.
+    pub fn settings(&self, listen: Listen, workers: Vec<String>) -> CoordinatorSettings {
+        CoordinatorSettings {
+            worker_token: listen.security.read_token.clone().or(listen.security.write_token.clone()),
+            worker_authority: None,
+            listen,
+            workers,
+            replicas: self.replicas.into(),
+            max_queries: self.max_queries as usize,
+            max_loads: self.max_loads as usize,
+            max_query_time: self.max_query_time,
+        }
+    }
+}
+
+#[derive(Args)]
+#[command(
+    after_help = "Example:\n  durtop coordinator --store /srv/durtop --worker 127.0.0.1:7071 --worker 127.0.0.1:7072"
+)]
+pub struct CoordinatorArgs {
+    /// A directory that every node shares, or s3://bucket/prefix
+    #[arg(long, value_name = "DIR|URL", env = "DURTOP_STORE")]
+    pub store: String,
+    /// Port 0 picks a free one
+    #[arg(long, value_name = "ADDR", env = "DURTOP_LISTEN", default_value = "127.0.0.1:7070")]
+    listen: String,
+    /// A worker, or a DNS name for many, which is resolved again and again; may be repeated
+    #[arg(long, value_name = "HOST:PORT", env = "DURTOP_WORKER", required = true, value_delimiter = ',')]
+    worker: Vec<String>,
+    /// Call workers over TLS, trusting this authority and showing --tls-cert
+    #[arg(long, value_name = "PEM", env = "DURTOP_WORKER_CA")]
+    worker_ca: Option<PathBuf>,
+    /// The token to show to workers [default: this node's read or write token]
+    #[arg(long, value_name = "TOKEN", env = "DURTOP_WORKER_TOKEN", hide_env_values = true)]
+    worker_token: Option<String>,
+    #[command(flatten)]
+    pub coordinating: Coordinating,
+    #[command(flatten)]
+    pub node: Node,
+}
+
+impl CoordinatorArgs {
+    pub fn settings(&self) -> Result<CoordinatorSettings> {
+        let settings = self.coordinating.settings(self.node.listen(&self.listen)?, self.worker.clone());
+        let worker_token = self.worker_token.clone().or(settings.worker_token.clone());
+        Ok(CoordinatorSettings {
+            worker_authority: self.worker_ca.as_ref().map(read).transpose()?,
+            worker_token,
+            ..settings
+        })
+    }
+}
+
+#[derive(Args)]
+#[command(after_help = "Example:\n  durtop worker --store /srv/durtop --listen 127.0.0.1:7071 --memory 8GiB")]
+pub struct WorkerArgs {
+    /// A directory that every node shares, or s3://bucket/prefix
+    #[arg(long, value_name = "DIR|URL", env = "DURTOP_STORE")]
+    pub store: String,
+    /// Port 0 picks a free one
+    #[arg(long, value_name = "ADDR", env = "DURTOP_LISTEN", default_value = "127.0.0.1:7071")]
+    pub listen: String,
+    /// The budget for shards and indexes [default: 60% of the machine's or container's memory]
+    #[arg(long, value_name = "SIZE", env = "DURTOP_MEMORY", value_parser = bytes)]
+    pub memory: Option<u64>,
+    /// Where to keep copies of segments [default: for S3, the temporary directory; for a directory, nowhere]
+    #[arg(long, value_name = "DIR", env = "DURTOP_CACHE_DIR")]
+    pub cache_dir: Option<PathBuf>,
+    /// The budget for those copies
+    #[arg(long, value_name = "SIZE", env = "DURTOP_CACHE_SIZE", default_value = "10GiB", value_parser = bytes)]
+    pub cache_size: u64,
+    /// Stop when standard input closes, and not on Ctrl-C, as the workers of `up` do
+    #[arg(long, hide = true)]
+    pub child: bool,
+    #[command(flatten)]
+    pub node: Node,
+}
+
+#[derive(Args)]
+#[command(after_help = "Example:\n  durtop up --workers 3 --store durtop-data")]
+pub struct UpArgs {
+    /// How many worker processes
+    #[arg(long, value_name = "N", env = "DURTOP_WORKERS", default_value_t = 3, value_parser = clap::value_parser!(u16).range(1..=256))]
+    pub workers: u16,
+    /// A directory, or s3://bucket/prefix
+    #[arg(long, value_name = "DIR|URL", env = "DURTOP_STORE", default_value = "durtop-data")]
+    pub store: String,
+    /// The coordinator's address; port 0 picks a free one
+    #[arg(long, value_name = "ADDR", env = "DURTOP_LISTEN", default_value = "127.0.0.1:7070")]
+    pub listen: String,
+    /// Each worker's budget for shards and indexes [default: an equal part of 60% of the machine's memory]
+    #[arg(long, value_name = "SIZE", env = "DURTOP_MEMORY", value_parser = bytes)]
+    pub memory: Option<u64>,
+    #[command(flatten)]
+    pub coordinating: Coordinating,
+    #[command(flatten)]
+    pub node: Node,
+}
