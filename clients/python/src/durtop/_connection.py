@@ -1,0 +1,175 @@
+"""The channel with its credentials, and each call's deadline and retries."""
+
+import os
+import random
+import time
+from datetime import timedelta
+from pathlib import Path
+from typing import Any, TypeAlias
+from urllib.parse import urlsplit
+
+import grpc
+
+from . import _arguments as check
+from ._errors import (
+    AccessError,
+    AlreadyExistsError,
+    DeadlineError,
+    Error,
+    InvalidError,
+    NotFoundError,
+    UnavailableError,
+)
+from ._proto import Message, method
+
+Pem: TypeAlias = str | os.PathLike[str] | bytes
+
+_OPTIONS = [
+    ("grpc.max_receive_message_length", -1),
+    # Notices a server that has gone without closing the connection.
+    ("grpc.keepalive_time_ms", 10_000),
+    ("grpc.http2.max_pings_without_data", 0),
+    # Calls fail at once between attempts to connect, so gRPC's own pauses of up to two minutes would use up retries.
+    ("grpc.initial_reconnect_backoff_ms", 100),
+    ("grpc.max_reconnect_backoff_ms", 1_000),
+    # A new client must not inherit another's pause.
+    ("grpc.use_local_subchannel_pool", 1),
+]
+_ERRORS: dict[str, type[Error]] = {
+    "INVALID_ARGUMENT": InvalidError,
+    "OUT_OF_RANGE": InvalidError,
+    "NOT_FOUND": NotFoundError,
+    "ALREADY_EXISTS": AlreadyExistsError,
+    "UNAUTHENTICATED": AccessError,
+    "PERMISSION_DENIED": AccessError,
+    "UNAVAILABLE": UnavailableError,
+    "RESOURCE_EXHAUSTED": UnavailableError,
+    "DEADLINE_EXCEEDED": DeadlineError,
+}
+# gRPC spells a timeout in at most eight digits.
+_LONGEST_TIMEOUT = 99_999_999
+
+
+def _target(url: str) -> tuple[str, bool]:
+    """The host and port, and whether they speak TLS."""
+    wrong = InvalidError(f"cannot use the server {url!r}: expected a URL such as http://127.0.0.1:7070")
+    try:
+        parts = urlsplit(url if "://" in url else f"http://{url}")
+        host, port, secure = parts.hostname, parts.port, parts.scheme == "https"
+    except ValueError:
+        raise wrong from None
+    if parts.scheme not in ("http", "https") or not host or parts.path.strip("/") or parts.query or parts.username:
+        raise wrong
+    if port is None:
+        port = 443 if secure else 80
+    return (f"[{host}]:{port}" if ":" in host else f"{host}:{port}"), secure
+
+
+def _pem(argument: str, value: object) -> bytes | None:
+    if value is None:
+        return None
+    if isinstance(value, str) and "-----BEGIN" in value:
+        # Taken as a path, a key would end up in the error.
+        value = value.encode()
+    if isinstance(value, str | os.PathLike):
+        try:
+            value = Path(value).read_bytes()
+        except OSError as error:
+            raise InvalidError(f"cannot read {argument}: {error}") from None
+    if not isinstance(value, bytes):
+        raise check.wrong_type(argument, "a path or PEM bytes", value)
+    if b"-----BEGIN" not in value:
+        raise InvalidError(f"{argument} is not in PEM form")
+    return value
+
+
+class Connection:
+    def __init__(
+        self,
+        url: str,
+        *,
+        token: str | None = None,
+        tls_ca: Pem | None = None,
+        tls_cert: Pem | None = None,
+        tls_key: Pem | None = None,
+        timeout: float | timedelta | None = None,
+        retries: int = 5,
+    ) -> None:
+        self.target, secure = _target(check.text("url", url))
+        self.timeout = check.seconds("timeout", timeout)
+        self.retries = check.whole("retries", retries, least=0) or 0
+        token = check.text("token", token)
+        if not (token.isascii() and token.isprintable()):
+            raise InvalidError("a token is printable ASCII, with no line break")
+        self.metadata = [("authorization", f"Bearer {token}")] if token else []
+        authority, certificate, key = _pem("tls_ca", tls_ca), _pem("tls_cert", tls_cert), _pem("tls_key", tls_key)
+        if (certificate is None) != (key is None):
+            raise InvalidError("tls_cert and tls_key go together")
+        if secure:
+            credentials = grpc.ssl_channel_credentials(authority, key, certificate)
+            self.channel = grpc.secure_channel(f"dns:///{self.target}", credentials, _OPTIONS)
+        elif authority or certificate:
+            raise InvalidError(f"cannot use the server {url!r}: TLS settings need an https URL")
+        else:
+            self.channel = grpc.insecure_channel(f"dns:///{self.target}", _OPTIONS)
+        self.closed = False
+
+    def close(self) -> None:
+        self.closed = True
+        self.channel.close()
+
+    def ask(self, name: str, request: Message, *, retry: bool) -> Message:
+        """Calls a method that has one reply."""
+        call = Call(self)
+        while True:
+            try:
+                return call.method("unary_unary", name)(request, **call.settings())
+            except grpc.RpcError as failure:
+                error = call.error(failure)
+            if not retry:
+                raise error
+            call.pause_or_raise(error)
+
+
+class Call:
+    """One call's deadline, and its failures since it last made progress."""
+
+    def __init__(self, connection: Connection) -> None:
+        self._connection = connection
+        self._deadline = None if connection.timeout is None else time.monotonic() + connection.timeout
+        self.failures = 0
+
+    def method(self, shape: str, name: str) -> Any:
+        if self._connection.closed:
+            raise Error("the client is closed")
+        path, response = method(name)
+        make = getattr(self._connection.channel, shape)
+        return make(path, lambda request: request.SerializeToString(), response.FromString)
+
+    def settings(self) -> dict[str, object]:
+        left = None if self._deadline is None else min(max(self._deadline - time.monotonic(), 0), _LONGEST_TIMEOUT)
+        return {"timeout": left, "metadata": self._connection.metadata}
+
+    def _ends_within(self, seconds: float) -> bool:
+        return self._deadline is not None and time.monotonic() + seconds >= self._deadline
+
+    def error(self, failure: grpc.RpcError) -> Error:
+        code, details = failure.code().name, failure.details() or ""
+        if self._connection.closed:
+            return Error("the client is closed")
+        # The server's timer may fire first, and it reports that under more than one code.
+        if self._ends_within(0.002):
+            return DeadlineError(f"the call was not done within its timeout of {self._connection.timeout:g} s")
+        # A proxy that loses the server resets the stream, which gRPC reports as CANCELLED or INTERNAL.
+        if code == "UNAVAILABLE" or "RST_STREAM" in details:
+            return UnavailableError(f"{self._connection.target} is unavailable: {details}")
+        return _ERRORS[code](details) if code in _ERRORS else Error(f"{code}: {details}")
+
+    def pause_or_raise(self, error: Error) -> None:
+        """Waits before another try, or raises the error if there is to be none."""
+        pause = 0.05 * 2 ** min(self.failures, 6) * random.SystemRandom().uniform(0.75, 1.25)
+        self.failures += 1
+        spent = self.failures > self._connection.retries or self._ends_within(pause)
+        if spent or not isinstance(error, UnavailableError):
+            raise error
+        time.sleep(pause)
