@@ -4,7 +4,7 @@
 
 The baseline is another process that holds the answer's own messages in memory and sends them over loopback to a grpcio
 client, which neither parses nor keeps them. It is run with each of grpcio's two ways to read a stream, and the faster
-counts. All take turns on warm connections, and the ratio is of medians. The exit code is 1 if a ratio misses the target.
+counts. All take turns on warm connections, and the ratio is of medians. A missed target gives exit code 1.
 
 The package also reads that replay, which tells its own cost from the cluster's.
 """
