@@ -7,14 +7,17 @@
 //!
 //! That is one top-k query and two walks per stretch, whatever the number of answers, and it does not matter which
 //! way the window looks or whether its edges move in order. The method changes course as the data demands: a stretch
-//! whose staircases overrun is shortened, and one whose windows are too small to prune is ranked row by row.
+//! whose staircases overrun is shortened, one whose windows are too small to prune is ranked row by row, and many
+//! short windows go through a sieve together for as long as that works.
 
 mod rank;
+mod sieve;
 
 use std::ops::Range;
 
 use rank::Ranker;
 pub use rank::Tally;
+use sieve::Sieve;
 
 use crate::paper::{Durable, Problem, Scored};
 use crate::question::Ties;
@@ -25,6 +28,7 @@ use crate::time::{Direction, Interval};
 const MOST_STEPS: usize = if cfg!(test) { 24 } else { 16_384 };
 /// Windows with fewer rows than this cost less to rank than to prune.
 const SMALL_WINDOW: usize = if cfg!(test) { 4 } else { 32 };
+const MOST_STAKES: usize = if cfg!(test) { 6 } else { 256 };
 const DENSE_STRETCH: usize = if cfg!(test) { 8 } else { 1_024 };
 
 /// Working memory, kept from stretch to stretch and from group to group.
@@ -56,8 +60,13 @@ impl Staircases {
         enough: usize,
         answers: &mut Vec<Durable>,
     ) -> usize {
-        let mut longest = usize::MAX;
+        let (mut longest, mut sieve) = (usize::MAX, Sieve::default());
         while !rows.is_empty() && answers.len() < enough && !problem.stop.is_set() {
+            let sieved = self.sieve(&mut sieve, (search, problem), rows.clone(), floor, answers);
+            if sieved > rows.start {
+                rows.start = sieved;
+                continue;
+            }
             let (stretch, core) = next_stretch(problem, rows.start..rows.end.min(rows.start.saturating_add(longest)));
             self.records.clear();
             if let Some(core) = core {
@@ -105,6 +114,12 @@ impl Staircases {
             if !holds_stretch && !rows.is_empty() {
                 let known = self.records.iter().chain(self.sides.iter().flatten());
                 self.stakes.extend(known.filter(|r| stretch.contains(&r.position)).map(|r| r.score));
+                if self.stakes.len() > MOST_STAKES {
+                    // Sorting them would cost more than it saves, so the lowest stands for all.
+                    let lowest = self.stakes.drain(..).fold(f64::INFINITY, f64::min);
+                    self.climb(search, problem, stretch, (side, rows, direction), floor.max(problem.ties.bar(lowest)))?;
+                    continue;
+                }
                 self.stakes.sort_unstable_by(|a, b| b.total_cmp(a));
             }
             if holds_stretch || !self.stakes.is_empty() {

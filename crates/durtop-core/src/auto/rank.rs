@@ -4,11 +4,12 @@ use std::ops::Range;
 
 use crate::paper::{Durable, Problem, Scored};
 use crate::question::Ties;
-use crate::simd::vectorised;
+use crate::simd::{bits, larger, vectorised};
 use crate::time::{Interval, Time};
 
-/// Counting directly is cheaper than sorting up to about this many comparisons per record.
-const DIRECT: usize = if cfg!(test) { 4 } else { 192 };
+/// Up to this k, counting rivals block by block is cheaper than sorting them.
+const MOST_COUNTED: usize = if cfg!(test) { 3 } else { 48 };
+const BLOCK: usize = if cfg!(test) { 4 } else { 32 };
 
 #[derive(Default)]
 pub struct Ranker {
@@ -17,6 +18,8 @@ pub struct Ranker {
     /// Each candidate's window, as a range of the records.
     windows: Vec<Range<usize>>,
     counts: Vec<u32>,
+    /// The highest score of each block of records, and of each block of those.
+    peaks: [Vec<f64>; 2],
     sorted: Vec<(f64, u32)>,
     /// Each record's place among the distinct scores, from the highest.
     places: Vec<u32>,
@@ -27,6 +30,7 @@ impl Ranker {
     pub fn rank(&mut self, problem: &Problem, records: &[Scored], stretch: &Range<usize>, answers: &mut Vec<Durable>) {
         let before = |row: usize| records.partition_point(|record| record.position < row);
         let candidates = before(stretch.start)..before(stretch.end);
+        self.windows.clear();
         if candidates.is_empty() {
             return;
         }
@@ -34,8 +38,12 @@ impl Ranker {
         self.scores.extend(records.iter().map(|record| record.score));
         self.find_windows(problem, records, candidates.clone());
         self.counts.clear();
-        if self.windows.iter().map(Range::len).sum::<usize>() <= DIRECT * records.len() {
-            count_directly(&self.scores, candidates.start, &self.windows, problem.ties, &mut self.counts);
+        if problem.k <= MOST_COUNTED || records.len() <= BLOCK * BLOCK {
+            let [blocks, runs] = &mut self.peaks;
+            peaks(&self.scores, blocks);
+            peaks(blocks, runs);
+            let levels = [&self.scores[..], blocks, runs];
+            count_directly(levels, candidates.start, &self.windows, problem.ties, problem.depth(), &mut self.counts);
         } else {
             self.count_sliding(candidates.start, problem.ties);
         }
@@ -45,11 +53,25 @@ impl Ranker {
         answers.extend(ranked.filter(|answer| answer.rank as usize <= problem.k));
     }
 
+    /// After [`Self::rank`]: the first row of the stretch that is not known to have k of `records` in its window. The
+    /// window's edges must never step backwards.
+    pub fn blocked_until(&self, problem: &Problem, records: &[Scored], stretch: &Range<usize>) -> usize {
+        let before = |row: usize| records.partition_point(|record| record.position < row);
+        let candidates = &records[before(stretch.start)..before(stretch.end)];
+        let Some(first) = candidates.first() else { return stretch.start };
+        let core = problem.core(stretch.start..first.position + 1);
+        if first.position > stretch.start && before(core.end) < before(core.start) + problem.k {
+            return stretch.start;
+        }
+        // A row between two candidates has in its window whatever is in both of theirs.
+        let blocked = self.windows.windows(2).take_while(|pair| pair[0].end >= pair[1].start + problem.k).count();
+        candidates[blocked].position + 1
+    }
+
     fn find_windows(&mut self, problem: &Problem, records: &[Scored], candidates: Range<usize>) {
         let times = &mut self.times;
         times.clear();
         times.extend(records.iter().map(|record| problem.times.at(record.position)));
-        self.windows.clear();
         let (mut start, mut end) = (0, candidates.start);
         for candidate in candidates.clone() {
             if candidate == candidates.start || times[candidate] != times[candidate - 1] {
@@ -99,11 +121,40 @@ fn slide(times: &[Time], mut place: usize, early: impl Fn(Time) -> bool) -> usiz
     place
 }
 
+fn peaks(scores: &[f64], peaks: &mut Vec<f64>) {
+    peaks.clear();
+    peaks.extend(scores.chunks(BLOCK).map(|block| block.iter().copied().fold(f64::NEG_INFINITY, larger)));
+}
+
 vectorised! {
-    fn count_directly(scores: &[f64], first: usize, windows: &[Range<usize>], ties: Ties, counts: &mut Vec<u32>) {
+    /// Counts the records in each window that beat its candidate. A count over `most` may fall short.
+    fn count_directly(
+        [scores, blocks, runs]: [&[f64]; 3],
+        first: usize,
+        windows: &[Range<usize>],
+        ties: Ties,
+        most: usize,
+        counts: &mut Vec<u32>,
+    ) {
         for (&score, window) in scores[first..].iter().zip(windows) {
-            let bar = ties.bar(score);
-            counts.push(scores[window.clone()].iter().map(|&rival| u64::from(rival >= bar)).sum::<u64>() as u32);
+            let (bar, mut count) = (ties.bar(score), 0);
+            let beating = |rows: Range<usize>| scores[rows].iter().map(|&rival| usize::from(rival >= bar)).sum::<usize>();
+            if window.len() <= 4 * BLOCK {
+                counts.push(beating(window.clone()) as u32);
+                continue;
+            }
+            let within = window.start / BLOCK..window.end.div_ceil(BLOCK);
+            for run in (within.start / BLOCK..within.end.div_ceil(BLOCK)).filter(|&run| runs[run] >= bar) {
+                let some = within.start.max(run * BLOCK)..within.end.min((run + 1) * BLOCK);
+                let high = blocks[some.clone()].iter().enumerate().fold(0, |mask, (i, &peak)| mask | u64::from(peak >= bar) << i);
+                for block in bits(high).map(|i| some.start + i) {
+                    count += beating(window.start.max(block * BLOCK)..window.end.min((block + 1) * BLOCK));
+                }
+                if count > most {
+                    break;
+                }
+            }
+            counts.push(count as u32);
         }
     }
 }

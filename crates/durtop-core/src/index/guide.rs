@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::sketch::{Reading, Sketch};
+use super::sketch::{Dial, Reading, Sketch};
 use super::tree::{Family, Form, Tree};
 use super::{FANOUT, Feature, MARGIN};
 use crate::error::Result;
@@ -84,9 +84,10 @@ impl Guide {
         };
         if let Some(aim) = &score.cosine {
             let values: Vec<&[f64]> = inputs.numbers.iter().map(|numbers| &numbers.finite[..]).collect();
-            let build = || sized(Sketch::of_directions(&values, rows));
+            let dial = if inputs.ranges.iter().all(|range| range.low >= 0.0) { Dial::Quadrant } else { Dial::Circle };
+            let build = || sized(Sketch::of_directions(&values, rows, dial));
             guide.sketch =
-                Some((view.derived(format_args!("directions {columns:?}"), build)?, Reading::of_cosine(aim)));
+                Some((view.derived(format_args!("directions {columns:?}"), build)?, Reading::of_cosine(aim, dial)));
             return Ok(guide);
         }
         let monotone = inputs.monotone(score).ok();
@@ -140,13 +141,13 @@ impl Guide {
         self.tree.as_ref().map_or(0, |(tree, ..)| tree.bytes()) + self.sketch().map_or(0, |(sketch, _)| sketch.bytes())
     }
 
-    /// Bounds the leaves from `first` on, if there is a sketch.
-    pub fn bound_leaves(&self, first: usize, bounds: &mut [f64]) -> bool {
-        self.sketch().map(|(sketch, reading)| reading.bound(sketch, first, bounds)).is_some()
-    }
-
-    /// Bounds a family of nodes, if the tree has that level.
+    /// Bounds a family of nodes, if an index has that level.
     pub fn bound_family(&mut self, score: &Score, level: usize, family: usize) -> Option<[f64; FANOUT]> {
+        match (self.sketch(), level) {
+            (Some((sketch, reading)), 0) => return Some(reading.bound::<1>(sketch, family * FANOUT)),
+            (Some((sketch, reading)), 1) => return Some(reading.bound::<FANOUT>(sketch, family * FANOUT * FANOUT)),
+            _ => {}
+        }
         let (tree, _, rule) = self.tree.as_ref()?;
         let family = tree.family(level, family)?;
         let mut bounds = [f64::NEG_INFINITY; FANOUT];

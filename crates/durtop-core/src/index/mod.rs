@@ -6,6 +6,7 @@
 mod band;
 mod front;
 mod guide;
+mod kernels;
 mod sketch;
 mod tree;
 

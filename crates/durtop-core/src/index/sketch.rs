@@ -3,16 +3,14 @@
 //! A few points per leaf cannot bound a sum of many columns, nor a cosine, whose records all lie on the skyline of
 //! the unit sphere. Reading one byte per cell can.
 
-use std::f64::consts::TAU;
+use std::f64::consts::{FRAC_PI_2, TAU};
 
 use rayon::prelude::*;
 
-use super::{Feature, LEAF};
+use super::kernels::{Codes, Kernel};
+use super::{FANOUT, Feature, LEAF};
 use crate::score::Linear;
-use crate::simd::vectorised;
-
-/// One feature of one leaf: 64 one-byte codes, two to a word.
-type Codes = [u16; LEAF / 2];
+use crate::simd::larger;
 
 /// For each leaf, the same number of [`Codes`].
 pub struct Sketch {
@@ -53,11 +51,13 @@ impl Sketch {
 
     /// Codes each record's direction: a 16-bit angle in the plane, else a byte per coordinate of its unit vector.
     /// `None` if a record is so long or short that its cosine loses precision.
-    pub fn of_directions(columns: &[&[f64]], rows: usize) -> Option<Self> {
+    pub fn of_directions(columns: &[&[f64]], rows: usize, dial: Dial) -> Option<Self> {
         Self::build(rows, columns.len(), |leaf, codes| {
             let lengths = of_leaf(leaf, rows, |row| columns.iter().map(|c| c[row] * c[row]).sum::<f64>().sqrt());
             if let [x, y] = columns {
-                codes.as_flattened_mut().copy_from_slice(&of_leaf(leaf, rows, |row| turn(x[row], y[row])));
+                codes.as_flattened_mut().copy_from_slice(&of_leaf(leaf, rows, |row| {
+                    (y[row].atan2(x[row]) * dial.steps_per_radian() + 65_536.5) as i32 as u16
+                }));
             } else {
                 for (codes, column) in codes.iter_mut().zip(columns) {
                     *codes = pack(of_leaf(leaf, rows, |row| coordinate(column[row] / lengths[row % LEAF])));
@@ -72,8 +72,18 @@ impl Sketch {
     }
 }
 
-fn turn(x: f64, y: f64) -> u16 {
-    (y.atan2(x) * (65_536.0 / TAU)).round() as i32 as u16
+/// The angles that 16-bit codes are spread over.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Dial {
+    /// For columns with no negative value.
+    Quadrant,
+    Circle,
+}
+
+impl Dial {
+    fn steps_per_radian(self) -> f64 {
+        if self == Self::Quadrant { 65_535.0 / FRAC_PI_2 } else { 65_536.0 / TAU }
+    }
 }
 
 fn coordinate(unit: f64) -> u8 {
@@ -82,9 +92,18 @@ fn coordinate(unit: f64) -> u8 {
 
 /// A score, prepared to be bounded from a [`Sketch`].
 pub enum Reading {
-    Sum { weights: Vec<u16>, unit: f64, offset: f64 },
-    Angle(u16),
-    Direction(Vec<u8>),
+    Sum {
+        weights: Vec<u16>,
+        unit: f64,
+        offset: f64,
+    },
+    /// The first code met on turning up from the aim and on turning down, and the steps to each.
+    Angle {
+        codes: [u16; 2],
+        steps: [f64; 2],
+        radians_per_step: f64,
+    },
+    Direction(Vec<u16>),
 }
 
 impl Reading {
@@ -100,61 +119,51 @@ impl Reading {
         Self::Sum { weights, unit: 256.0 * unit, offset }
     }
 
-    pub fn of_cosine(unit_vector: &[f64]) -> Self {
-        match *unit_vector {
-            [x, y] => Self::Angle(turn(x, y)),
-            _ => Self::Direction(unit_vector.iter().copied().map(coordinate).collect()),
-        }
-    }
-
-    /// Bounds the leaves from `first` on, one for each slot of `bounds`.
-    pub fn bound(&self, sketch: &Sketch, first: usize, bounds: &mut [f64]) {
-        const ROUNDING: f64 = 1e-10;
-        let leaves = sketch.codes[first * sketch.per_leaf..].chunks_exact(sketch.per_leaf);
-        for (bound, codes) in bounds.iter_mut().zip(leaves) {
-            // Two rounded codes that differ by n stand for values that differ by at least n - 1.
-            *bound = match self {
-                Self::Sum { weights, unit, offset } => offset + unit * f64::from(largest_sum(codes, weights)),
-                Self::Angle(turn) => {
-                    let angle = f64::from(least_turn(codes.as_flattened(), *turn).saturating_sub(1)) * (TAU / 65_536.0);
-                    let square = angle * angle;
-                    1.0 - square / 2.0 + square * square / 24.0 + ROUNDING
-                }
-                Self::Direction(aim) => 1.0 - f64::from(least_distance(codes, aim)) / (2.0 * 127.5 * 127.5) + ROUNDING,
-            };
-        }
-    }
-}
-
-vectorised! {
-    fn largest_sum(codes: &[Codes], weights: &[u16]) -> u16 {
-        let high_half = |a: u16, b: u16| ((u32::from(a) * u32::from(b)) >> 16) as u16;
-        let (mut even, mut odd) = ([0_u16; LEAF / 2], [0_u16; LEAF / 2]);
-        for (codes, &weight) in codes.iter().zip(weights) {
-            for i in 0..LEAF / 2 {
-                even[i] = even[i].wrapping_add(high_half(codes[i] << 8, weight));
-                odd[i] = odd[i].wrapping_add(high_half(codes[i] & 0xFF00, weight));
-            }
-        }
-        (0..LEAF / 2).fold(0, |best, i| best.max(even[i].max(odd[i])))
-    }
-
-    fn least_turn(turns: &[u16], aim: u16) -> u16 {
-        turns[..LEAF].iter().fold(u16::MAX, |least, turn| least.min((turn.wrapping_sub(aim) as i16).unsigned_abs()))
-    }
-
-    fn least_distance(codes: &[Codes], aim: &[u8]) -> u16 {
-        let square = |code: u16, aim: u8| {
-            let gap = code.abs_diff(aim.into()).saturating_sub(1);
-            gap.wrapping_mul(gap)
+    pub fn of_cosine(unit_vector: &[f64], dial: Dial) -> Self {
+        let [x, y] = *unit_vector else {
+            return Self::Direction(unit_vector.iter().map(|&unit| coordinate(unit).into()).collect());
         };
-        let (mut even, mut odd) = ([0_u16; LEAF / 2], [0_u16; LEAF / 2]);
-        for (codes, &aim) in codes.iter().zip(aim) {
-            for i in 0..LEAF / 2 {
-                even[i] = even[i].saturating_add(square(codes[i] & 0xFF, aim));
-                odd[i] = odd[i].saturating_add(square(codes[i] >> 8, aim));
+        let circle = TAU * dial.steps_per_radian();
+        let aim = (y.atan2(x) * dial.steps_per_radian()).rem_euclid(circle);
+        let (codes, steps) = match dial {
+            Dial::Quadrant if aim >= 65_535.0 => ([0, u16::MAX], [circle - aim, aim - 65_535.0]),
+            _ => ([(aim as u32 + 1) as u16, aim as u32 as u16], [1.0 - aim.fract(), aim.fract()]),
+        };
+        Self::Angle { codes, steps, radians_per_step: 1.0 / dial.steps_per_radian() }
+    }
+
+    /// Bounds the family of nodes from leaf `first` on, where each node has `NODE` leaves.
+    pub fn bound<const NODE: usize>(&self, sketch: &Sketch, first: usize) -> [f64; FANOUT] {
+        const ROUNDING: f64 = 1e-10;
+        let codes = &sketch.codes[first * sketch.per_leaf..];
+        let leaves = (codes.len() / sketch.per_leaf).min(NODE * FANOUT);
+        let run = |kernel: Kernel<'_>| {
+            // A leaf beyond the end stays as far from the best as can be.
+            let largest = matches!(kernel, Kernel::LargestSum(_));
+            let mut found = [[if largest { 0 } else { u16::MAX }; NODE]; FANOUT];
+            kernel.run(codes, sketch.per_leaf, &mut found.as_flattened_mut()[..leaves]);
+            found.map(|node| {
+                f64::from(if largest {
+                    node.into_iter().fold(0, u16::max)
+                } else {
+                    node.into_iter().fold(u16::MAX, u16::min)
+                })
+            })
+        };
+        match self {
+            Self::Sum { weights, unit, offset } => run(Kernel::LargestSum(weights)).map(|sum| offset + unit * sum),
+            Self::Direction(aim) => {
+                run(Kernel::LeastDistance(aim)).map(|gap| 1.0 - gap / (2.0 * 127.5 * 127.5) + ROUNDING)
+            }
+            Self::Angle { codes, steps, radians_per_step } => {
+                let (above, below) = (run(Kernel::LeastAbove(codes[0])), run(Kernel::LeastBelow(codes[1])));
+                std::array::from_fn(|leaf| {
+                    // A code is within half a step of its record's angle, and this series never falls under the cosine.
+                    let nearest = -larger(-above[leaf] - steps[0], -below[leaf] - steps[1]) - 0.501;
+                    let square = (larger(0.0, nearest) * radians_per_step).powi(2);
+                    1.0 - square * 0.5 + square * square * 0.041_666_667 + ROUNDING
+                })
             }
         }
-        (0..LEAF / 2).fold(u16::MAX, |least, i| least.min(even[i].min(odd[i])))
     }
 }

@@ -12,7 +12,7 @@ pub fn t_base(index: &mut impl TopK, problem: &Problem, rows: Range<usize>) -> V
     // The first and last position in `top`, or a wider range.
     let mut spread = None;
     for position in problem.clip(rows).rev() {
-        if position % 1024 == 0 && problem.stop.is_set() {
+        if problem.stop.is_set() {
             break;
         }
         let (before, now) = (window, problem.window(position));

@@ -2,6 +2,9 @@
 
 use crate::paper::Scored;
 
+/// Up to this k, the heap is kept fully sorted, which costs fewer mispredicted branches.
+const SORTED: usize = 24;
+
 /// A min-heap of at most `k` records.
 #[derive(Clone, Default)]
 pub struct Best {
@@ -34,6 +37,9 @@ impl Best {
     /// Takes in a record that scores above [`Self::kth`].
     #[inline]
     pub fn admit(&mut self, record: Scored) {
+        if self.k <= SORTED {
+            return self.insert(record);
+        }
         if self.heap.len() == self.k {
             return self.sink(0, record);
         }
@@ -41,6 +47,25 @@ impl Best {
         if self.heap.len() == self.k {
             (0..self.k / 2).rev().for_each(|place| self.sink(place, self.heap[place]));
         }
+    }
+
+    #[inline]
+    fn insert(&mut self, record: Scored) {
+        let mut place = 0;
+        if self.heap.len() < self.k {
+            place = self.heap.len();
+            self.heap.push(record);
+            while place > 0 && self.heap[place - 1].score > record.score {
+                self.heap[place] = self.heap[place - 1];
+                place -= 1;
+            }
+        } else {
+            while place + 1 < self.heap.len() && self.heap[place + 1].score < record.score {
+                self.heap[place] = self.heap[place + 1];
+                place += 1;
+            }
+        }
+        self.heap[place] = record;
     }
 
     #[inline]

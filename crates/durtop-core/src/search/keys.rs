@@ -5,6 +5,7 @@ use std::sync::Arc;
 
 use crate::filter::Sieve;
 use crate::index::LEAF;
+use crate::paper::Scored;
 use crate::score::{BLOCK, Registers, Score};
 use crate::simd::{bits, larger, vectorised};
 use crate::table::Numbers;
@@ -44,6 +45,27 @@ impl<'a> Keys<'a> {
             highest[0]
         });
         (&self.leaves[usize::from(self.slots[leaf % SLOTS].1)], fresh)
+    }
+
+    /// Scans `rows` for the records that reach `bar`, and stops soon after finding more than `most`.
+    pub fn sift(&mut self, rows: Range<usize>, bar: f64, most: usize, found: &mut Vec<Scored>) {
+        for start in rows.clone().step_by(BLOCK) {
+            let count = BLOCK.min(rows.end - start);
+            self.rows_scored += count as u64;
+            let scores = self.score.program.run(count, |i| &self.inputs[i].finite[start..], &mut self.registers);
+            for (first, scores) in (start..).step_by(LEAF).zip(scores.chunks(LEAF)) {
+                let one_by_one = || scores.iter().rev().fold(0, |mask, &score| mask << 1 | u64::from(score >= bar));
+                let mut high = scores.try_into().map_or_else(|_| one_by_one(), |whole| reaching(whole, bar));
+                if let Some(sieve) = self.sieve.as_mut().filter(|_| high != 0) {
+                    high &= sieve.passing(first..first + scores.len());
+                }
+                let records = bits(high).map(|row| Scored { position: first + row, score: scores[row] });
+                found.extend(records.filter(|record| record.score < f64::INFINITY));
+            }
+            if found.len() > most {
+                return;
+            }
+        }
     }
 
     /// Scores the leaves from `first` on, and gives the maximum of each.

@@ -100,16 +100,16 @@ impl<'a> Search<'a> {
         search
     }
 
-    /// Makes the family whose first row is `start`. Without a tree, the lowest two levels are filled in at once, so
+    /// Makes the family whose first row is `start`. Without an index, the lowest two levels are filled in at once, so
     /// that a scan reads long runs of rows.
     fn grow(&mut self, level: usize, start: usize, parent: usize) -> usize {
         let id = self.families.len();
         let siblings = (self.rows - start).div_ceil(width(level)).min(FANOUT);
         let indexed = self.guide.bound_family(self.score, level, start / width(level + 1));
         let mut bounds = indexed.unwrap_or([UNSCORED; FANOUT]);
+        bounds[siblings..].fill(UNSCORED);
         match level {
             _ if indexed.is_some() || siblings == 0 => {}
-            0 if self.guide.bound_leaves(start / LEAF, &mut bounds[..siblings]) => {}
             0 => self.keys.score_leaves(start / LEAF, &mut bounds[..siblings]),
             _ => bounds[..siblings].fill(f64::INFINITY),
         }

@@ -92,6 +92,10 @@ impl Table {
         self.times.within(0..self.rows, times)
     }
 
+    pub fn array(&self, column: usize) -> ArrayRef {
+        self.columns[column].array()
+    }
+
     pub fn take(&self, column: usize, positions: &UInt32Array) -> Result<ArrayRef> {
         self.columns[column].take(positions)
     }

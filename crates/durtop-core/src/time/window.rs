@@ -1,6 +1,7 @@
 //! The window around a record, and bounds on the windows of a whole range of records.
 
 use super::{Clock, Direction, Interval, Span, Time};
+use crate::schema::Kind;
 
 #[derive(Clone, Debug)]
 pub struct Window {
@@ -39,6 +40,12 @@ impl Window {
         Interval::new(from.saturating_sub(from_wobble), to.saturating_add(to_wobble))
     }
 
+    /// Do its edges never step backwards as time advances?
+    pub fn is_monotone(&self) -> bool {
+        self.clock.kind() == Kind::Date
+            || [self.back, self.ahead].iter().all(|span| matches!(span, Span::Fixed(_) | Span::All))
+    }
+
     /// The longer side.
     pub fn direction(&self) -> Direction {
         if self.back.rough() >= self.ahead.rough() { Direction::Back } else { Direction::Ahead }
@@ -54,7 +61,6 @@ impl Window {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::schema::Kind;
     use crate::time::NANOS;
 
     #[test]

@@ -151,23 +151,32 @@ impl Figure {
         }))?;
         chart.draw_series(self.answers.iter().map(|answer| Circle::new(place(answer), 4, ANSWER.filled())))?;
 
+        // A label goes beside its mark where the window's line is not, or else above or below.
+        let marks: Vec<(i32, i32)> = self.answers.iter().map(|answer| chart.backend_coord(&place(answer))).collect();
         let mut taken: Vec<(i32, i32, i32)> = Vec::new();
-        for answer in &self.answers {
-            let score = format!("{:.5e}", answer.1).parse::<f64>().unwrap_or(answer.1);
-            let label = format!("{}: {}", clock.text(answer.0), format!("{score:?}").trim_end_matches(".0"));
-            let ((column, row), half) = (chart.backend_coord(&place(answer)), label.len() as i32 * 7 / 2);
-            let (column, row) =
-                (column.min(SIZE.0 as i32 - 4 - half).max(half + 4), row + if request.lowest { 14 } else { -13 });
-            let is_free =
-                taken.iter().all(|other| (other.0 - column).abs() > other.2 + half || (other.1 - row).abs() > 13);
-            let hides_answer = self
-                .answers
-                .iter()
-                .map(|other| chart.backend_coord(&place(other)))
-                .any(|other| (other.0 - column).abs() < half && (other.1 - row).abs() < 8);
-            if is_free && (!hides_answer || taken.is_empty()) && taken.len() < LABELLED {
-                root.draw(&Text::new(label, (column, row), font(15, HPos::Center, VPos::Center).color(&ANSWER)))?;
-                taken.push((column, row, half));
+        for (&(time, score), &(column, row)) in self.answers.iter().zip(&marks) {
+            let score = format!("{score:.5e}").parse::<f64>().unwrap_or(score);
+            let label = format!("{}: {}", clock.text(time), format!("{score:?}").trim_end_matches(".0"));
+            let (half, outward) = (label.len() as i32 * 7 / 2, if request.lowest { 14 } else { -13 });
+            let beside = [(self.window.ahead, half + 8), (self.window.back, -half - 8)]
+                .into_iter()
+                .filter(|side| side.0 == Span::ZERO);
+            let centred = column.min(SIZE.0 as i32 - 4 - half).max(half + 4);
+            let mut spots = beside
+                .map(|(_, offset)| (column + offset, row))
+                .chain([(centred, row + outward), (centred, row - outward)]);
+            let is_free = |&(x, y): &(i32, i32)| {
+                (half..SIZE.0 as i32 - half).contains(&x)
+                    && taken.iter().all(|other| (other.0 - x).abs() > other.2 + half || (other.1 - y).abs() > 13)
+                    && marks.iter().all(|mark| (mark.0 - x).abs() > half + 3 || (mark.1 - y).abs() > 8)
+            };
+            if let Some((x, y)) = spots
+                .find(is_free)
+                .or(taken.is_empty().then_some((centred, row + outward)))
+                .filter(|_| taken.len() < LABELLED)
+            {
+                root.draw(&Text::new(label, (x, y), font(15, HPos::Center, VPos::Center).color(&ANSWER)))?;
+                taken.push((x, y, half));
             }
         }
         Ok(root.present()?)
