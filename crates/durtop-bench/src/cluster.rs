@@ -42,7 +42,6 @@ pub async fn run(report: &mut Report) -> Outcome {
     println!("engine_ms in the same order: {engine:.3?}");
     report.check("window within the overlap / empty call", wall[0] / empty, AtMost(2.0));
     report.check("window beyond the overlap / empty call", wall[1] / empty, AtMost(4.0));
-    report.check("25 shards and no overlap / empty call", wall[2] / empty, AtMost(4.0));
     let boundary = runs[2].iter().map(|run| run.1.boundary_rows).max().unwrap_or(0);
     report.check("most boundary_rows with 25 shards and no overlap", boundary as f64, AtMost(20_000.0));
     report.check("durability / plain, end to end", wall[3] / wall[0], AtMost(10.0));

@@ -6,7 +6,7 @@
 //!
 //! # async fn run() -> durtop_client::Result<()> {
 //! let client = Client::builder("http://127.0.0.1:7070").deadline(Duration::from_secs(10)).build()?;
-//! let mut answers = client.query("weather", Query::new("temp_min").lowest().back("1y")).await?;
+//! let mut answers = client.query("seattle", Query::new("temp_min").lowest().back("1y")).await?;
 //! while let Some(batch) = answers.next_batch().await? {
 //!     println!("{} more of the coldest nights in a year", batch.num_rows());
 //! }

@@ -59,12 +59,12 @@ impl Local {
     }
 
     pub fn query(&self, request: pb::QueryRequest) -> Result<Events> {
-        let (run, (sink, receiver)) = (Run::new(self.session(), request)?, Sink::new(pb::Encoding::Arrow));
+        let (run, (sink, receiver)) = (Run::new(self.session(), request)?, Sink::new(None));
         Ok(events(receiver, answer(run, sink)))
     }
 
     pub fn batch(&self, request: pb::BatchRequest) -> Result<Events> {
-        let (batch, (sink, receiver)) = (Batch::new(self.session(), request)?, Sink::new(pb::Encoding::Arrow));
+        let (batch, (sink, receiver)) = (Batch::new(self.session(), request)?, Sink::new(None));
         Ok(events(receiver, batch.answer(sink)))
     }
 

@@ -196,7 +196,7 @@ pub fn find_column<'a>(names: impl Iterator<Item = &'a str> + Clone, name: &str)
 pub fn nearest<'a>(names: impl Iterator<Item = &'a str>, wanted: &str) -> Option<&'a str> {
     let wanted: String = wanted.to_lowercase().chars().take(200).collect();
     let likeness = |name: &str| match strsim::osa_distance(name, &wanted) {
-        1 => 1.0,
+        1 if name.len().max(wanted.len()) > 2 => 1.0,
         _ => 0.0,
     } + strsim::jaro_winkler(name, &wanted);
     let scored = names.map(|name| (likeness(&name.to_lowercase()), name));

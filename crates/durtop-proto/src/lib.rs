@@ -24,6 +24,8 @@ pub const MAX_MESSAGE: usize = 64 << 20;
 pub enum Event {
     Header(v1::Header, arrow_schema::SchemaRef),
     Rows(arrow_array::RecordBatch),
+    /// Rows that a worker encoded, on their way to a client that asked for Arrow.
+    Encoded(bytes::Bytes),
     Finished(v1::Finished),
     Summary(v1::Summary),
 }

@@ -16,6 +16,7 @@ use object_store::{ObjectStore, ObjectStoreExt, RetryConfig};
 
 use crate::collect::Pins;
 use crate::disk_cache::DiskCache;
+use crate::manifest::is_plain;
 use crate::snapshot::Snapshot;
 
 /// Where a store is.
@@ -60,11 +61,6 @@ pub fn folder(name: &str, part: &str) -> Result<Path> {
         )));
     }
     Ok(Path::from_iter([name, part]))
-}
-
-pub fn is_plain(name: &str) -> bool {
-    let plain = |byte: u8| byte.is_ascii_alphanumeric() || b"_-.".contains(&byte);
-    (1..=128).contains(&name.len()) && name.bytes().all(plain) && !name.starts_with(['.', '-'])
 }
 
 impl Store {

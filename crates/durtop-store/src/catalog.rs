@@ -8,8 +8,8 @@ use durtop_core::{Error, ErrorKind, Result};
 use object_store::PutMode;
 use object_store::path::Path;
 
-use crate::backend::{Store, damaged, folder, is_plain, lock, unavailable};
-use crate::manifest::{Manifest, millis};
+use crate::backend::{Store, damaged, folder, lock, unavailable};
+use crate::manifest::{Manifest, is_plain, millis};
 use crate::snapshot::Snapshot;
 
 /// How often a commit tries again after losing to another writer.

@@ -7,8 +7,6 @@ use durtop_core::{Error, Result};
 use serde::{Deserialize, Serialize};
 use serde_json::value::RawValue;
 
-use crate::backend::is_plain;
-
 /// The newest format that this release reads, and the one that it writes.
 const FORMAT: u32 = 1;
 
@@ -96,6 +94,12 @@ impl Segment {
     pub fn times(&self) -> Interval {
         Interval::new(self.first, self.last)
     }
+}
+
+/// Is this a name that stays one path segment on any store?
+pub fn is_plain(name: &str) -> bool {
+    let plain = |byte: u8| byte.is_ascii_alphanumeric() || b"_-.".contains(&byte);
+    (1..=128).contains(&name.len()) && name.bytes().all(plain) && !name.starts_with(['.', '-'])
 }
 
 /// The write that made a segment file.

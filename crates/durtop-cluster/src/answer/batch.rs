@@ -66,7 +66,7 @@ impl Batch {
 
     async fn start(&self, query: pb::QueryRequest) -> Started {
         let run = Run::new(self.session.clone(), completed(query, &self.request)?)?;
-        let (mut rows, mut head, mut bytes) = (run.clone().rows().fuse(), Vec::new(), 0);
+        let (mut rows, mut head, mut bytes) = (run.clone().rows().map(|piece| piece?.decode()).fuse(), Vec::new(), 0);
         while bytes < HEAD_BYTES {
             let Some(batch) = rows.try_next().await? else { break };
             bytes += ipc::size(&batch);

@@ -4,6 +4,7 @@
 
 mod batch;
 mod claims;
+mod pager;
 mod run;
 mod session;
 mod settle;
@@ -19,6 +20,7 @@ use futures::TryStreamExt;
 use tokio::sync::mpsc;
 
 pub use batch::{Batch, add_summary};
+use pager::Piece;
 pub use run::Run;
 pub use session::{Call, Fleet, Session, work_of};
 
@@ -27,14 +29,14 @@ pub struct Sink {
     sender: mpsc::Sender<Event>,
     /// Sent with the first rows, so that a query that fails at once sends nothing but its error.
     header: Option<Event>,
-    /// What each cell adds to a message besides its Arrow bytes.
-    cell_overhead: usize,
+    /// How the rows will travel, unless they stay in this process.
+    wire: Option<pb::Encoding>,
 }
 
 impl Sink {
-    pub fn new(encoding: pb::Encoding) -> (Self, mpsc::Receiver<Event>) {
+    pub fn new(wire: Option<pb::Encoding>) -> (Self, mpsc::Receiver<Event>) {
         let (sender, receiver) = mpsc::channel(4);
-        (Self { sender, header: None, cell_overhead: if encoding == pb::Encoding::Arrow { 0 } else { 32 } }, receiver)
+        (Self { sender, header: None, wire }, receiver)
     }
 
     /// Ends when nobody is reading any more.
@@ -68,7 +70,9 @@ impl Sink {
     }
 
     async fn rows(&mut self, batch: &arrow_array::RecordBatch) -> Result<()> {
-        for piece in ipc::cut(batch, ipc::MESSAGE_BYTES, self.cell_overhead) {
+        // A typed value takes more room than its Arrow bytes.
+        let per_cell = if self.wire.is_some_and(|wire| wire != pb::Encoding::Arrow) { 32 } else { 0 };
+        for piece in ipc::cut(batch, ipc::MESSAGE_BYTES, per_cell) {
             self.send(Event::Rows(piece)).await?;
         }
         Ok(())
@@ -80,8 +84,15 @@ pub async fn answer(run: Arc<Run>, mut sink: Sink) -> Result<pb::Summary> {
     sink.begin(&run.session, run.compiled.schema.clone(), run.compiled.query.zone.name());
     let sending = async {
         let mut rows = run.clone().rows();
-        while let Some(batch) = rows.try_next().await? {
-            sink.rows(&batch).await?;
+        while let Some(piece) = rows.try_next().await? {
+            match piece {
+                Piece::Encoded(bytes, _)
+                    if sink.wire == Some(pb::Encoding::Arrow) && bytes.len() < 3 * ipc::MESSAGE_BYTES =>
+                {
+                    sink.send(Event::Encoded(bytes)).await?;
+                }
+                piece => sink.rows(&piece.decode()?).await?,
+            }
         }
         let summary = run.summary();
         sink.send(Event::Summary(summary.clone())).await.map(|()| summary)

@@ -3,7 +3,6 @@
 use std::collections::BTreeMap;
 use std::sync::{Arc, Mutex};
 
-use arrow_array::RecordBatch;
 use durtop_core::internal::{Interval, NANOS, Plan, Shard, Summit, Time, shards_in};
 use durtop_core::{Error, Result};
 use durtop_proto::v1 as pb;
@@ -11,17 +10,16 @@ use durtop_proto::v1::task::Kind;
 use durtop_proto::v1::work_response::Outcome;
 use durtop_store::lock;
 use futures::future::{BoxFuture, try_join_all};
-use futures::stream::{self, BoxStream};
+use futures::stream;
 use futures::{FutureExt, StreamExt, TryStreamExt};
 
 use super::Session;
+use super::pager::{Pager, Piece, Pieces};
 use crate::request::Compiled;
 use crate::wire::{instant, time};
 
 /// Shards that work on their first page at once. Most answers fit in one page per shard.
 const SHARDS_AT_ONCE: usize = 32;
-const FIRST_PAGE_BYTES: u64 = 256 << 10;
-const PAGE_BYTES: u64 = 2 << 20;
 
 pub struct Run {
     pub session: Arc<Session>,
@@ -125,8 +123,8 @@ impl Run {
         Ok(plan)
     }
 
-    /// The answer, in batches that each have a row. Shards cover separate times, so the merge takes them in turn.
-    pub fn rows(self: Arc<Self>) -> BoxStream<'static, Result<RecordBatch>> {
+    /// The answer, piece by piece. Shards cover separate times, so the merge takes them in turn.
+    pub fn rows(self: Arc<Self>) -> Pieces {
         let run = self.clone();
         let planned = async move {
             let plan = Arc::new(run.plan().await?);
@@ -140,12 +138,11 @@ impl Run {
             });
             Ok::<_, Error>(stream::iter(pagers).map(Pager::start).buffered(SHARDS_AT_ONCE).try_flatten())
         };
-        let counted = move |batch: Option<RecordBatch>| {
-            let batch = batch.filter(|batch| batch.num_rows() > 0);
-            lock(&self.totals).0.rows += batch.as_ref().map_or(0, |batch| batch.num_rows() as u64);
-            std::future::ready(Ok(batch))
+        let counted = move |piece: &Piece| {
+            lock(&self.totals).0.rows += piece.rows() as u64;
+            std::future::ready(piece.rows() > 0)
         };
-        stream::once(planned).try_flatten().try_filter_map(counted).boxed()
+        stream::once(planned).try_flatten().try_filter(counted).boxed()
     }
 
     pub fn summary(&self) -> pb::Summary {
@@ -184,43 +181,8 @@ impl Run {
     }
 }
 
-/// Reads one shard's pages.
-struct Pager {
-    run: Arc<Run>,
-    plan: Arc<Plan>,
-    shard: usize,
-    floor: f64,
-}
-
-impl Pager {
-    fn ask(&self, cursor: Option<pb::PageCursor>) -> BoxFuture<'static, Result<pb::Page>> {
-        let bytes = if cursor.is_none() { FIRST_PAGE_BYTES } else { PAGE_BYTES };
-        let limit = (bytes / (self.run.session.data.row_bytes() + 24)).max(1) as u32;
-        let page = self.run.ask(
-            self.shard,
-            self.run.compiled.query.interval,
-            Kind::Page(pb::PageTask { cursor, floor: self.floor, limit }),
-        );
-        page.map(|outcome| if let Outcome::Page(page) = outcome? { Ok(page) } else { Err(unexpected()) }).boxed()
-    }
-
-    /// Fetches the first page. Later ones are fetched only when the merge reaches this shard, one page ahead.
-    async fn start(self) -> Result<BoxStream<'static, Result<Option<RecordBatch>>>> {
-        let page = self.ask(None).await?;
-        let (next, first) = (page.next, self.run.settle(&self.plan, self.shard, page).await?);
-        let rest = stream::try_unfold((self, next, None), |(pager, next, asked)| async move {
-            let Some(cursor) = next else { return Ok(None) };
-            let page: pb::Page = Option::unwrap_or_else(asked, || pager.ask(Some(cursor))).await?;
-            let (next, asked) = (page.next, page.next.map(|cursor| pager.ask(Some(cursor))));
-            pager.run.session.flush();
-            Ok(Some((pager.run.settle(&pager.plan, pager.shard, page).await?, (pager, next, asked))))
-        });
-        Ok(stream::iter([Ok(first)]).chain(rest).boxed())
-    }
-}
-
 /// About how many of a shard's rows lie in `times`, which meet it.
-fn rows_in(shard: &Shard, times: Interval) -> f64 {
+pub(super) fn rows_in(shard: &Shard, times: Interval) -> f64 {
     let length = |times: Interval| (times.to - times.from + 1) as f64;
     shard.rows.max(1) as f64 * length(shard.own.intersect(times)) / length(shard.own)
 }

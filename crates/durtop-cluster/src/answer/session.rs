@@ -97,7 +97,7 @@ impl Session {
         .await
     }
 
-    pub fn flush(self: &Arc<Self>) {
+    fn flush(self: &Arc<Self>) {
         let calls = std::mem::take(&mut *lock(&self.queue));
         match &self.fleet {
             _ if calls.is_empty() => {}

@@ -5,14 +5,15 @@ use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::{Float64Type, Int64Type};
-use arrow_array::{ArrayRef, BooleanArray, Int64Array, RecordBatch};
+use arrow_array::{ArrayRef, BooleanArray, Int64Array};
 use bytes::Bytes;
 use durtop_core::internal::Direction::{Ahead, Back};
 use durtop_core::internal::{ANY_SCORE, Interval, Plan, Time, time_array};
 use durtop_core::{Result, Ties};
-use durtop_proto::{ipc, v1 as pb};
+use durtop_proto::v1 as pb;
 use durtop_store::lock;
 
+use super::pager::Piece;
 use super::run::{Run, unexpected};
 use super::walks::Walk;
 use crate::wire::time;
@@ -31,26 +32,14 @@ pub struct Record {
 }
 
 impl Run {
-    pub(super) async fn settle(
-        self: &Arc<Self>,
-        plan: &Plan,
-        shard: usize,
-        page: pb::Page,
-    ) -> Result<Option<RecordBatch>> {
-        if page.arrow.is_empty() {
-            return Ok(None);
-        }
+    pub(super) async fn settle(self: &Arc<Self>, plan: &Plan, shard: usize, page: pb::Page) -> Result<Piece> {
         let (query, first_own) = (&self.compiled.query, self.compiled.select.len());
-        let batch = ipc::decode(page.arrow)?.1.pop().ok_or_else(unexpected)?;
-        let batch = self
-            .compiled
-            .batch(batch.columns().to_vec())
-            .ok()
-            .filter(|b| b.num_columns() == first_own + 4)
-            .ok_or_else(unexpected)?;
-        if page.candidates.is_empty() && !query.question.complete {
-            return Ok(Some(batch));
+        let piece = Piece::Encoded(page.arrow, page.rows as usize);
+        if page.rows == 0 || page.candidates.is_empty() && !query.question.complete {
+            return Ok(piece);
         }
+        let batch = self.compiled.batch(piece.decode()?.columns().to_vec());
+        let batch = batch.ok().filter(|batch| batch.num_columns() == first_own + 4).ok_or_else(unexpected)?;
         let [scores_at, ranks_at, complete_at] = [1, 2, 3].map(|offset| first_own + offset);
         let scores = batch.column(scores_at).as_primitive::<Float64Type>().values();
         let mut ranks = batch.column(ranks_at).as_primitive::<Int64Type>().values().to_vec();
@@ -84,7 +73,7 @@ impl Run {
         if self.compiled.claims {
             columns.push(self.claims(plan, &records).await?);
         }
-        self.compiled.batch(columns).map(Some)
+        self.compiled.batch(columns).map(Piece::Decoded)
     }
 
     /// Adds the rivals beyond the held times to each rank, and looks there for data beyond each window's ends.

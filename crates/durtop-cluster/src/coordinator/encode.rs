@@ -24,6 +24,7 @@ pub async fn part(event: Event, encoding: pb::Encoding) -> Result<Part> {
         Event::Rows(batch) if arrow => Part::Arrow(ipc::encode(&batch)?),
         Event::Rows(batch) if batch.num_rows() * batch.num_columns() <= INLINE_CELLS => Part::Rows(rows(&batch)?),
         Event::Rows(batch) => Part::Rows(durtop_store::blocking(move || rows(&batch)).await?),
+        Event::Encoded(bytes) => Part::Arrow(bytes),
         Event::Finished(finished) => Part::Finished(finished),
         Event::Summary(summary) => Part::Summary(summary),
     })

@@ -60,7 +60,7 @@ impl Coordinator {
         encoding: pb::Encoding,
         work: impl FnOnce(Sink) -> Work,
     ) -> Messages<Part> {
-        let (coordinator, (sink, receiver)) = (self.clone(), Sink::new(encoding));
+        let (coordinator, (sink, receiver)) = (self.clone(), Sink::new(Some(encoding)));
         let span = tracing::info_span!("query", query_id = admitted.session.id);
         let (gone, work) = (sink.closed(), work(sink));
         let running = async move {

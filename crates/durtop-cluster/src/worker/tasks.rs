@@ -3,7 +3,8 @@
 use std::sync::Arc;
 
 use arrow_array::{BooleanArray, Float64Array, Int64Array, UInt32Array};
-use durtop_core::internal::{Cursor, Direction, Engine, Indexing, Interval, Mark, Probe, Query, Table, Time};
+use arrow_buffer::BooleanBuffer;
+use durtop_core::internal::{Cursor, Direction, Engine, Hit, Indexing, Interval, Mark, Probe, Query, Table, Time};
 use durtop_core::{Error, Result};
 use durtop_proto::v1::task::Kind;
 use durtop_proto::v1::work_response::Outcome;
@@ -105,22 +106,49 @@ fn page(
         next = Some(Cursor { offset, stride: offset - from.offset });
         hits.truncate(hits.len() / 2);
     };
+    let (candidates, complete) = unsettled(engine, table, compiled, held, &hits);
+    columns.push(Arc::new(Float64Array::from_iter_values(hits.iter().map(|hit| query.shown(hit.score)))));
+    columns.push(Arc::new(Int64Array::from_iter_values(hits.iter().map(|hit| hit.rank.into()))));
+    columns.push(Arc::new(complete));
+    let arrow = if hits.is_empty() { Default::default() } else { ipc::encode(&compiled.batch(columns)?)? };
+    let next_time = next.and_then(|next| instant(table.times().at(table.within(times).start + next.offset as usize)));
+    let next = next.map(|Cursor { offset, stride }| pb::PageCursor { offset, stride });
+    Ok(pb::Page { arrow, candidates, next, next_time, rows: hits.len() as u32 })
+}
+
+/// The hits that the coordinator must finish, and whether each window is known to be complete.
+fn unsettled(
+    engine: &mut Engine<'_>,
+    table: &Table,
+    compiled: &Compiled,
+    held: Interval,
+    hits: &[Hit],
+) -> (Vec<pb::Candidate>, BooleanArray) {
+    let (query, needs_probes) = (&compiled.query, compiled.durability || compiled.claims);
+    let time_of = |hit: &Hit| table.times().at(hit.position as usize);
+    if let Some((first, last)) = hits.first().zip(hits.last()).filter(|_| query.by.is_empty() && !needs_probes) {
+        // Most pages of a long answer lie well inside their shard.
+        let reach = query.window.reach(Interval::new(time_of(first), time_of(last)));
+        if held.covers(reach) && engine.within_data(first.position as usize, reach) == [true; 2] {
+            return (Vec::new(), BooleanBuffer::new_set(hits.len()).into());
+        }
+    }
     let (mut candidates, mut complete) = (Vec::new(), Vec::with_capacity(hits.len()));
-    for (row, position) in hits.iter().map(|hit| hit.position as usize).enumerate() {
-        let time = table.times().at(position);
-        let window = query.window.at(time);
-        let [data_before, data_after] = engine.within_data(position, window);
-        let settled =
-            held.covers(window) && (data_before || held.from == Time::MIN) && (data_after || held.to == Time::MAX);
-        if !settled || compiled.durability || compiled.claims {
-            let group = engine.group_key(position).to_vec().into();
-            candidates.push(pb::Candidate { row: row as u32, time: instant(time), group, data_before, data_after });
+    for (row, hit) in hits.iter().enumerate() {
+        let window = query.window.at(time_of(hit));
+        let [data_before, data_after] = engine.within_data(hit.position as usize, window);
+        let ends_known = (data_before || held.from == Time::MIN) && (data_after || held.to == Time::MAX);
+        if needs_probes || !(ends_known && held.covers(window)) {
+            let group = engine.group_key(hit.position as usize).to_vec().into();
+            candidates.push(pb::Candidate {
+                row: row as u32,
+                time: instant(time_of(hit)),
+                group,
+                data_before,
+                data_after,
+            });
         }
         complete.push(data_before && data_after);
     }
-    columns.push(Arc::new(Float64Array::from_iter_values(hits.iter().map(|hit| query.shown(hit.score)))));
-    columns.push(Arc::new(Int64Array::from_iter_values(hits.iter().map(|hit| hit.rank.into()))));
-    columns.push(Arc::new(BooleanArray::from(complete)));
-    let arrow = if hits.is_empty() { Default::default() } else { ipc::encode(&compiled.batch(columns)?)? };
-    Ok(pb::Page { arrow, candidates, next: next.map(|Cursor { offset, stride }| pb::PageCursor { offset, stride }) })
+    (candidates, complete.into())
 }

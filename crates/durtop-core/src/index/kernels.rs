@@ -73,54 +73,45 @@ mod avx2 {
     pub fn run(kernel: Kernel<'_>, codes: &[Codes], per_leaf: usize, out: &mut [u16]) {
         let all = |word: u16| _mm256_set1_epi16(word as i16);
         let vectors = |codes: &Codes| bytemuck::cast::<Codes, [__m256i; 2]>(*codes);
+        match kernel {
+            Kernel::LargestSum(weights) => each_leaf(codes, per_leaf, out, |codes| {
+                // Counting down from all ones makes the largest sum the least, which has an instruction.
+                let mut rests = [all(u16::MAX); 4];
+                for ([a, b], &weight) in codes.iter().map(vectors).zip(weights) {
+                    let (shifted, masked) = (|v| _mm256_slli_epi16::<8>(v), |v| _mm256_and_si256(v, all(0xFF00)));
+                    for (rest, high) in rests.iter_mut().zip([shifted(a), shifted(b), masked(a), masked(b)]) {
+                        *rest = _mm256_subs_epu16(*rest, _mm256_mulhi_epu16(high, all(weight)));
+                    }
+                }
+                !least(rests)
+            }),
+            Kernel::LeastDistance(aim) => each_leaf(codes, per_leaf, out, |codes| {
+                let mut sums = [all(0); 4];
+                for ([a, b], &aim) in codes.iter().map(vectors).zip(aim) {
+                    let (shifted, masked) = (|v| _mm256_srli_epi16::<8>(v), |v| _mm256_and_si256(v, all(0xFF)));
+                    for (sum, low) in sums.iter_mut().zip([shifted(a), shifted(b), masked(a), masked(b)]) {
+                        let gap = _mm256_subs_epu16(_mm256_abs_epi16(_mm256_sub_epi16(low, all(aim))), all(1));
+                        *sum = _mm256_adds_epu16(*sum, _mm256_mullo_epi16(gap, gap));
+                    }
+                }
+                least(sums)
+            }),
+            Kernel::LeastAbove(from) | Kernel::LeastBelow(from) => {
+                // Flipping all bits reverses the order of codes.
+                let flip = all(if matches!(kernel, Kernel::LeastBelow(_)) { u16::MAX } else { 0 });
+                let step = |turns| _mm256_sub_epi16(_mm256_xor_si256(turns, flip), _mm256_xor_si256(all(from), flip));
+                each_leaf(codes, 2, out, |codes| {
+                    let ([a, b], [c, d]) = (vectors(&codes[0]), vectors(&codes[1]));
+                    least([step(a), step(b), step(c), step(d)])
+                });
+            }
+        }
+    }
+
+    #[inline(always)]
+    fn each_leaf(codes: &[Codes], per_leaf: usize, out: &mut [u16], kernel: impl Fn(&[Codes]) -> u16) {
         for (leaf, out) in out.iter_mut().enumerate() {
-            let codes = &codes[leaf * per_leaf..][..per_leaf];
-            *out = match kernel {
-                Kernel::LargestSum(weights) => {
-                    // Counting down from all ones makes the largest sum the least, which has an instruction.
-                    let mut rests = [all(u16::MAX); 4];
-                    for (codes, &weight) in codes.iter().zip(weights) {
-                        let [a, b] = vectors(codes);
-                        let high = [
-                            _mm256_slli_epi16::<8>(a),
-                            _mm256_slli_epi16::<8>(b),
-                            _mm256_and_si256(a, all(0xFF00)),
-                            _mm256_and_si256(b, all(0xFF00)),
-                        ];
-                        for (rest, high) in rests.iter_mut().zip(high) {
-                            *rest = _mm256_subs_epu16(*rest, _mm256_mulhi_epu16(high, all(weight)));
-                        }
-                    }
-                    !least(rests)
-                }
-                Kernel::LeastDistance(aim) => {
-                    let mut sums = [all(0); 4];
-                    for (codes, &aim) in codes.iter().zip(aim) {
-                        let [a, b] = vectors(codes);
-                        let low = [
-                            _mm256_srli_epi16::<8>(a),
-                            _mm256_srli_epi16::<8>(b),
-                            _mm256_and_si256(a, all(0xFF)),
-                            _mm256_and_si256(b, all(0xFF)),
-                        ];
-                        for (sum, low) in sums.iter_mut().zip(low) {
-                            let gap = _mm256_subs_epu16(_mm256_abs_epi16(_mm256_sub_epi16(low, all(aim))), all(1));
-                            *sum = _mm256_adds_epu16(*sum, _mm256_mullo_epi16(gap, gap));
-                        }
-                    }
-                    least(sums)
-                }
-                Kernel::LeastAbove(from) => {
-                    let ([a, b], [c, d], step) =
-                        (vectors(&codes[0]), vectors(&codes[1]), |turns| _mm256_sub_epi16(turns, all(from)));
-                    least([step(a), step(b), step(c), step(d)])
-                }
-                Kernel::LeastBelow(from) => {
-                    let ([a, b], [c, d], step) =
-                        (vectors(&codes[0]), vectors(&codes[1]), |turns| _mm256_sub_epi16(all(from), turns));
-                    least([step(a), step(b), step(c), step(d)])
-                }
-            };
+            *out = kernel(&codes[leaf * per_leaf..][..per_leaf]);
         }
     }
 }

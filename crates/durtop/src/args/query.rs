@@ -42,7 +42,7 @@ pub struct Output {
     #[arg(long)]
     format: Option<Format>,
     /// Write to this file, which appears only once the answer is whole
-    #[arg(short, long = "output", value_name = "FILE")]
+    #[arg(short = 'o', long = "output", value_name = "FILE")]
     pub file: Option<PathBuf>,
     /// In CSV, leave text as it is even if a spreadsheet would run it as a formula
     #[arg(long)]

@@ -140,7 +140,7 @@ pub async fn run(args: BatchArgs) -> Result<()> {
                 Event::Header(first, schema) if header.is_none() => {
                     printer.begin(schema, &header.insert(first).tz, !whole.select.is_empty())?
                 }
-                Event::Header(..) => {}
+                Event::Header(..) | Event::Encoded(_) => {}
                 Event::Rows(batch) => printer.rows(&batch)?,
                 Event::Finished(pb::Finished { queries, failures }) => {
                     failed += failures.len();

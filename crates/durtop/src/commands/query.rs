@@ -48,7 +48,7 @@ pub async fn run(args: QueryArgs) -> Result<()> {
             }
             Event::Rows(batch) => printer.rows(&batch)?,
             Event::Summary(last) => summary = Some(last),
-            Event::Finished(_) => {}
+            Event::Encoded(_) | Event::Finished(_) => {}
         }
     }
     let summary = summary.ok_or_else(|| Error::failed("the answer ended without its summary"))?;

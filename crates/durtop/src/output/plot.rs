@@ -48,7 +48,7 @@ pub async fn draw(source: &Source, request: pb::QueryRequest, header: &pb::Heade
                 answers.truncate(DRAWN);
                 total += batch.num_rows() as u64;
             }
-            Event::Finished(_) | Event::Summary(_) => {}
+            Event::Encoded(_) | Event::Finished(_) | Event::Summary(_) => {}
         }
     }
     let sample = source.sample(request.clone(), MARKS).await?;
