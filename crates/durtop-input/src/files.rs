@@ -155,8 +155,11 @@ impl Bytes {
                 return Err(unreadable("this is a JSON array; write one object per line, as jq -c '.[]' does"));
             }
             (_, [b'{', b'"' | b'}', ..]) => Format::Jsonl,
-            _ if extension(&self.path) == "parquet" => Format::Parquet,
-            _ => Format::Csv,
+            _ => match extension(&self.path).as_str() {
+                "parquet" => Format::Parquet,
+                "jsonl" | "ndjson" => Format::Jsonl,
+                _ => Format::Csv,
+            },
         })
     }
 }

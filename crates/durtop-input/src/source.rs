@@ -89,7 +89,8 @@ impl Source {
                 (names, None, true, rewritten(rows, 0))
             }
             Format::Xlsx => {
-                let (rows, sheet) = guarded(|| workbook::transcode(&bytes.unpacked()?, options.sheet.as_deref()))?;
+                let (rows, sheet) =
+                    guarded(|| workbook::transcode(&bytes.unpacked()?, options.sheet.as_deref(), wanted))?;
                 detected.push(format!("sheet {}", quoted(&sheet)));
                 let layout = sheet_layout(&rows, options.header, wanted)?;
                 (layout.names, None, layout.has_header, rewritten(rows, layout.skip_lines))

@@ -7,6 +7,7 @@ use std::time::Duration;
 
 use durtop_core::{Error, ErrorKind};
 use durtop_proto::v1 as pb;
+use durtop_proto::v1::work_response::Outcome;
 use durtop_store::{Snapshot, lock};
 use tokio::time::Instant;
 use tonic::{Code, Status};
@@ -79,6 +80,12 @@ impl Members {
             let mut replies = link.client.clone().work(request).await?.into_inner();
             for _ in 0..calls.len() {
                 let reply = replies.message().await?.ok_or_else(|| Status::unavailable("the reply ended early"))?;
+                // A worker that is cut off from the store is as good as lost.
+                if let Some(Outcome::Failure(failure)) = &reply.outcome
+                    && failure.code == Code::Unavailable as i32
+                {
+                    return Err(Status::unavailable(&failure.message));
+                }
                 if let Some(call) = calls.get_mut(reply.task as usize).and_then(Option::take) {
                     lock(&link.warm).insert(snapshot.tables[call.task.shard as usize].clone());
                     call.finish(Ok((reply, link.address.clone())));

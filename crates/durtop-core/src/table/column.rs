@@ -98,7 +98,7 @@ pub struct Numbers {
     pub finite: ScalarBuffer<f64>,
     /// The least and greatest finite value.
     pub range: Option<Bounds>,
-    /// The memory that is not shared with the column.
+    /// The memory that it keeps alive, or zero if that is all the column's own.
     pub bytes: usize,
 }
 
@@ -115,7 +115,7 @@ impl Numbers {
         let mut range = extremes(&values);
         if range.is_some_and(|range| !range.magnitude().is_finite()) {
             finite = values.iter().map(|&x| if x.is_finite() { x } else { f64::NAN }).collect();
-            bytes += finite.len() * 8;
+            bytes = 2 * finite.len() * 8;
             range = extremes(&finite);
         }
         Self { values, finite, range, bytes }

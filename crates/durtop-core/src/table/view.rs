@@ -7,8 +7,9 @@ use std::time::{Duration, Instant};
 use arrow_array::ArrayRef;
 
 use super::column::Column;
-use super::{Cache, Groups, Numbers, Table, Ticks};
+use super::{Cache, Groups, Numbers, Table, Ticks, floats};
 use crate::error::Result;
+use crate::score::Bounds;
 
 pub struct View<'a> {
     pub table: &'a Table,
@@ -70,10 +71,24 @@ impl<'a> View<'a> {
     }
 
     pub fn numbers(&self, column: usize) -> Result<Arc<Numbers>> {
-        self.derived(format_args!("numbers {column}"), || {
+        // Plain floats are the column's own memory. The cache must not hold them a second time, or evicting the column
+        // would free nothing.
+        let converted = self.derived(format_args!("numbers {column}"), || {
             let numbers = Numbers::of(&self.array(column)?);
             let bytes = numbers.bytes;
-            Ok((numbers, bytes))
+            Ok((if bytes == 0 { Converted::Plain(numbers.range) } else { Converted::Copied(Arc::new(numbers)) }, bytes))
+        })?;
+        Ok(match &*converted {
+            Converted::Copied(numbers) => numbers.clone(),
+            Converted::Plain(range) => {
+                let values = floats(&self.array(column)?).values().clone();
+                Arc::new(Numbers { finite: values.clone(), values, range: *range, bytes: 0 })
+            }
         })
     }
+}
+
+enum Converted {
+    Plain(Option<Bounds>),
+    Copied(Arc<Numbers>),
 }

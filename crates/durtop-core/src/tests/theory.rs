@@ -82,3 +82,13 @@ fn indexes_prune_most_rows_and_take_at_most_a_quarter_of_their_columns() {
         assert!(0 < effort.index_bytes && effort.index_bytes <= ROWS * columns * 8 / 4, "{score}: {effort:?}");
     }
 }
+
+#[test]
+fn cached_indexes_do_not_keep_a_dropped_table_in_memory() {
+    let (_, mut random) = seeds(1).next().unwrap();
+    let data = independent(&mut random, 2);
+    data.query(&question("x1 + x2", 1, 100, Algorithm::Auto)).unwrap();
+    let (values, Dataset { table, cache }) = (data.table.array(0).to_data().buffers()[0].clone(), data);
+    drop(table);
+    assert!(cache.bytes() > 0 && values.strong_count() == 1);
+}

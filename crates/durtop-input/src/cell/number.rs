@@ -82,7 +82,8 @@ pub fn read_number(cell: &str, mark: DecimalMark, plain: &mut String) -> Option<
         number.dressed |= mark == DecimalMark::Comma;
     }
     if let Some(exponent) = exponent {
-        exponent.parse::<i16>().ok()?;
+        Some(exponent.strip_prefix(['+', '-']).unwrap_or(exponent))
+            .filter(|digits| !digits.is_empty() && all_digits(digits))?;
         plain.extend(["e", exponent]);
     }
     number.fractional = fraction.is_some() || exponent.is_some();
@@ -143,6 +144,7 @@ mod tests {
             ("300-", Some(-300.0), Some(-300.0)),
             ("12.5 %", Some(12.5), None),
             ("1,5E+03", None, Some(1500.0)),
+            ("1.5e-121014", Some(0.0), None),
             ("-Inf", Some(f64::NEG_INFINITY), Some(f64::NEG_INFINITY)),
         ] {
             assert_eq!(

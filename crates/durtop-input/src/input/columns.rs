@@ -16,19 +16,6 @@ pub struct Column {
     pub note: Option<String>,
 }
 
-impl Column {
-    /// Stands for the time of files that have no rows to show which column it is.
-    pub fn placeholder(sources: usize) -> Self {
-        Self {
-            name: "_time".into(),
-            places: vec![0; sources],
-            role: Role::Time,
-            form: Form::of(Kind::Text),
-            note: None,
-        }
-    }
-}
-
 fn place(source: &Source, name: &str) -> Result<usize> {
     find_column(source.names.iter().map(String::as_str), name).map_err(|error| error.within(&source.name))
 }

@@ -78,9 +78,11 @@ impl Input {
                 self.columns[only].role = Role::Time;
                 Ok(Some(only))
             }
+            // No row shows which column is the time, and no answer depends on it.
             [] if self.rows == 0 && !needs.all_numbers => {
-                self.columns.push(Column::placeholder(self.sources.len()));
-                Ok(Some(self.columns.len() - 1))
+                let spare = self.columns.iter().position(|column| column.role == Role::Free);
+                spare.inspect(|&column| self.columns[column].role = Role::Time);
+                Ok(spare)
             }
             [] => {
                 let numeric: Vec<usize> =

@@ -47,7 +47,9 @@ impl Decoding {
             (None, Some(encoding)) => (Some(encoding), 0),
             _ if zeros(1) > head.len() / 4 && zeros(0) < head.len() / 16 + 1 => (Some(UTF_16LE), 0),
             _ if zeros(0) > head.len() / 4 && zeros(1) < head.len() / 16 + 1 => (Some(UTF_16BE), 0),
-            _ if zeros(0) + zeros(1) > 0 => return Err(unreadable("this is not text, Parquet, Arrow or xlsx")),
+            _ if zeros(0) + zeros(1) > 0 => {
+                return Err(unreadable("it has NUL bytes, so it is not text, and it is not Parquet, Arrow or xlsx"));
+            }
             _ => (None, 0),
         };
         Ok(Self { declared, guessed: OnceLock::new(), mark_length })

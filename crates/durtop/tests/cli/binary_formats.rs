@@ -173,6 +173,8 @@ fn folders_globs_and_lists_join_files_by_column_name() {
 #[test]
 fn faults_in_workbooks_and_json_are_named_in_place() {
     ask(workbook(&[&sheet("lots")]), ASK).fails(2, "line 7, column \"value\": \"lots\"");
+    let notes = r#"<row r="1"><c r="A1" t="inlineStr"><is><t>Read me</t></is></c></row>"#;
+    assert_eq!(ask(workbook(&[notes, &sheet("1500")]), ASK).ok(), ANSWER);
     let two = workbook(&[&sheet("1"), &sheet("1500")]);
     ask(&two, ASK).fails(2, "pick one with --sheet");
     assert_eq!(ask(&two, &format!("{ASK} --sheet s2")).ok(), ANSWER);

@@ -130,8 +130,24 @@ fn a_store_of_format_1_opens_whole_and_takes_changes() {
     let run = |arguments: &str| scratch.run(&format!("{arguments} {}", server.flag()));
     assert_eq!(run("query kinds --score 0 --back 0 --format csv").ok(), scratch.read("rows.csv"));
     assert!(run("query numbered --score 'minmax(v)' --back 1 --format csv").ok().ends_with("\n3.5,4,1.0,1,true\n"));
+    assert!(run("query decimal --score v --back 0.75 --format csv").ok().ends_with("\n1.000000001,2,2,2.0,1,true\n"));
     run("describe dropped").fails(2, "no dataset");
     scratch.write("more.csv", "v\n9\n");
     assert!(run("load more.csv --dataset numbered --append --load-id second").ok().starts_with("had already"));
     assert!(run("load more.csv --dataset numbered --append").ok().contains("has 5 rows"));
+}
+
+/// `.ci/run` starts an S3 server on loopback, makes the bucket and runs this.
+#[test]
+#[ignore = "needs an S3 server on the loopback port DURTOP_TEST_S3_PORT, with the bucket durtop"]
+fn a_dataset_on_s3_survives_a_restart() {
+    let (scratch, port) = (Scratch::new(), std::env::var("DURTOP_TEST_S3_PORT").unwrap().parse::<u16>().unwrap());
+    let keys = "AWS_ACCESS_KEY_ID=dummy AWS_SECRET_ACCESS_KEY=dummy AWS_ALLOW_HTTP=true";
+    scratch.write("d.csv", CLEAN).write("env", format!("export {keys} AWS_ENDPOINT=http://127.0.0.1:{port}"));
+    let first = scratch.serve("up --store s3://durtop/cli");
+    scratch.run(&format!("load d.csv --dataset d --replace --shard-rows 1 {}", first.flag())).ok();
+    drop(first);
+    let second = scratch.serve("up --store s3://durtop/cli");
+    assert_eq!(scratch.run(&format!("query d {ASK} {}", second.flag())).ok(), ANSWER);
+    assert!(scratch.run(&format!("datasets {}", second.flag())).ok().contains("2023-12-28"));
 }

@@ -84,9 +84,11 @@ impl Scratch {
         self.pipe(&format!("durtop {arguments}"), b"")
     }
 
-    /// Starts a server on a free port, unless the arguments name one. Its log goes to `log`.
+    /// Starts a server on a free port, unless the arguments name one. It takes settings from `env`, and logs to `log`.
     fn serve(&self, arguments: &str) -> Server {
-        let script = format!("DURTOP_LISTEN=127.0.0.1:0 DURTOP_STORE=store exec durtop {arguments} 2>>log");
+        let script = format!(
+            "[ ! -f env ] || . ./env; DURTOP_LISTEN=127.0.0.1:0 DURTOP_STORE=store exec durtop {arguments} 2>>log"
+        );
         let mut server =
             Server { child: self.shell(&script).stdout(Stdio::piped()).spawn().unwrap(), address: String::new() };
         BufReader::new(server.child.stdout.take().unwrap()).read_line(&mut server.address).unwrap();

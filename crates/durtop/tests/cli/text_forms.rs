@@ -179,7 +179,10 @@ fn a_wrong_call_exits_with_2() {
     }
     ask("", ASK).fails(2, "the file is empty");
     Scratch::new().run(&format!("query none.csv {ASK}")).fails(2, "cannot open none.csv");
-    assert_eq!(ask("day,name,value\n", ASK).ok(), ANSWER[..=ANSWER.find('\n').unwrap()]);
+    assert_eq!(
+        ask("day,name,value\n", "--score value --back 1y --format csv").ok(),
+        ANSWER[..=ANSWER.find('\n').unwrap()]
+    );
 }
 
 #[test]
