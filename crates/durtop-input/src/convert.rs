@@ -108,7 +108,7 @@ impl Reader<'_> {
                 array.as_string::<i64>().iter().map(|cell| Some(self.sentinels.match_text(cell?))).collect()
             }
             Some(Kind::Integer | Kind::Float | Kind::Decimal) => {
-                floats(&array).iter().map(|value| Some(self.sentinels.numbers.contains(&value?))).collect()
+                floats(&array).iter().map(|value| value.map(|value| self.sentinels.match_value(value))).collect()
             }
             _ => return Ok(array),
         };

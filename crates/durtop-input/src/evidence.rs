@@ -2,9 +2,9 @@
 
 use std::sync::Arc;
 
-use arrow_array::builder::PrimitiveBuilder;
 use arrow_array::types::{Float64Type, Int64Type};
-use arrow_array::{Array, ArrayRef, ArrowPrimitiveType};
+use arrow_array::{Array, ArrayRef, ArrowPrimitiveType, PrimitiveArray};
+use arrow_buffer::NullBufferBuilder;
 use durtop_core::internal::{Kind, Time, parse_decimal, quoted};
 
 use crate::cell::{Moment, Number, Order, plain_float, plain_integer, read_boolean, read_number};
@@ -236,13 +236,15 @@ fn read_all<T: ArrowPrimitiveType>(
     reader: &Reader<'_>,
     read: impl Fn(&[u8]) -> Option<T::Native>,
 ) -> Option<ArrayRef> {
-    let mut values = PrimitiveBuilder::<T>::with_capacity(count);
-    for cell in (0..count).map(|row| cells.at(row)) {
-        match read(cell.as_bytes()) {
-            Some(value) => values.append_value(value),
-            None if reader.is_missing(cell) => values.append_null(),
-            None => return None,
+    let Texts::Grid(grid, column) = cells else { return None };
+    let (mut values, mut nulls) = (Vec::with_capacity(count), NullBufferBuilder::new(count));
+    for (row, cell) in grid.column(column).enumerate() {
+        let value = read(cell);
+        if value.is_none() && !reader.is_missing(cells.at(row)) {
+            return None;
         }
+        nulls.append(value.is_some());
+        values.push(value.unwrap_or_default());
     }
-    Some(Arc::new(values.finish()))
+    Some(Arc::new(PrimitiveArray::<T>::new(values.into(), nulls.finish())))
 }

@@ -46,9 +46,31 @@ pub struct Hints {
     pub other_columns: Option<DecimalMark>,
     /// The delimiter, for delimited text.
     pub delimiter: Option<u8>,
+    /// The files differ in delimiter or format.
+    pub mixed: bool,
+    /// The rows join others, which may have shown a mark that these do not.
+    pub appending: bool,
     /// The user gave a pattern or unit for the time column.
     pub forced_time: bool,
     pub skip_bad_rows: bool,
+}
+
+impl Hints {
+    /// The decimal mark of a column with a cell such as 1.234 or 1,234, given what its `own` other cells prove.
+    fn settle(self, own: Option<DecimalMark>, has_comma: bool) -> Option<DecimalMark> {
+        use DecimalMark::{Comma, Point};
+        match (self.delimiter, own) {
+            // One file's cells prove nothing about those of a file that was saved in another way.
+            _ if self.mixed => Some(Point).filter(|_| !has_comma && own != Some(Comma) && self.delimiter != Some(b';')),
+            // JSON and workbooks write their own numbers with a point.
+            (None, _) if !has_comma => Some(Point),
+            (_, Some(proven)) => Some(proven),
+            (Some(b';'), _) => self.other_columns,
+            (Some(b','), _) if !has_comma => Some(Point),
+            (None | Some(b','), _) => Some(Point).filter(|_| self.other_columns != Some(Comma) && !self.appending),
+            _ => self.other_columns.or((!has_comma).then_some(Point)),
+        }
+    }
 }
 
 pub const SKIP_HINT: &str = "--skip-bad-rows leaves such rows out";
@@ -90,22 +112,13 @@ impl Evidence {
     fn as_numbers(&self, name: &str, role: Role, hints: Hints) -> Reading {
         let (mut choice, tied) = better(MARKS, self.numbers.each_ref().map(|n| &n.misfits), hints.mark);
         let mut doubt = None;
-        if let Some(example) = self.mark_matters.as_ref().filter(|_| tied) {
-            // A file that commas delimit is not written with decimal commas unless it shows it; nor is 1.234 a
-            // thousand, unless semicolons suggest a language in which it could be.
-            let by_custom = match hints.delimiter {
-                None | Some(b',') => Some(DecimalMark::Point),
-                Some(b';') => None,
-                Some(_) => Some(DecimalMark::Point).filter(|_| !example.value.contains(',')),
-            };
-            match hints.other_columns.or(by_custom) {
+        if let Some(example) = self.mark_matters.as_ref().filter(|_| hints.mark.is_none()) {
+            match hints.settle((!tied).then_some(MARKS[choice]), example.value.contains(',')) {
                 Some(mark) => choice = usize::from(mark == MARKS[1]),
                 None => {
-                    doubt = Some(fault(
-                        name,
-                        example,
-                        "could have a decimal mark or a thousands separator; say which is the decimal mark with --decimal point or --decimal comma",
-                    ))
+                    let problem = "could have a decimal mark or a thousands separator; say which is the decimal mark \
+                                   with --decimal point or --decimal comma";
+                    doubt = Some(fault(name, example, problem));
                 }
             }
         }
@@ -115,11 +128,11 @@ impl Evidence {
             .as_ref()
             .map(|example| fault(name, example, "is in another unit than the cells above it"));
         let spelling = numbers.spelling;
-        let keeps_spelling =
-            (spelling.padded || numbers.huge && !spelling.fractional) && !spelling.dressed && self.typed.is_empty();
+        let keeps_spelling = spelling.padded || numbers.huge && !spelling.fractional;
         let kind = match role {
             Role::Time if spelling.fractional || numbers.huge => Kind::Decimal,
-            _ if keeps_spelling && role != Role::Time => Kind::Digits,
+            _ if keeps_spelling && !spelling.dressed && role != Role::Time => Kind::Digits,
+            Role::Free | Role::Used if keeps_spelling && !spelling.fractional => Kind::Text,
             _ if spelling.fractional || numbers.huge => Kind::Float,
             _ if self.typed.contains(&Kind::Decimal) => Kind::Decimal,
             _ => Kind::Integer,

@@ -8,7 +8,7 @@ use arrow_array::types::{Date32Type, Float32Type, Float64Type, Int64Type, UInt64
 use arrow_array::{Array, ArrayRef, LargeStringArray};
 use arrow_cast::display::{ArrayFormatter, FormatOptions};
 use arrow_cast::{CastOptions, cast_with_options};
-use arrow_schema::{DataType, TimeUnit};
+use arrow_schema::{DataType, FieldRef, TimeUnit};
 use durtop_core::Result;
 use durtop_core::internal::{Kind, NANOS_PER_DAY, RESERVED, Time, Zone, date_of_day, nan_as_null, time_array};
 
@@ -37,7 +37,7 @@ fn cast(array: &dyn Array, to: &DataType) -> Result<ArrayRef> {
     cast_with_options(array, to, &CastOptions { safe: false, ..CastOptions::default() }).map_err(unreadable)
 }
 
-/// The column as [`kind_of`] its type, but as decimals for integers too large for 64 signed bits. A timestamp with no
+/// The column as [`kind_of`] its type, but as decimals or text for numbers too large for that. A timestamp with no
 /// zone is local time in `zone`.
 pub fn normalise(array: &ArrayRef, zone: &Zone) -> Result<ArrayRef> {
     let kind = kind_of(array.data_type());
@@ -64,12 +64,33 @@ pub fn normalise(array: &ArrayRef, zone: &Zone) -> Result<ArrayRef> {
             Ok(days)
         }
         (_, Kind::Text) => cast(array, &DataType::LargeUtf8).or_else(|_| as_text(array)),
+        (_, Kind::Decimal) => cast(array, &kind.data_type()).or_else(|_| as_text(array)),
         _ => cast(array, &kind.data_type()),
     }
 }
 
+/// The same type with nested timestamps in UTC, since Arrow is built without zone names.
+fn with_offsets(data_type: &DataType) -> DataType {
+    let inner = |field: &FieldRef| Arc::new(field.as_ref().clone().with_data_type(with_offsets(field.data_type())));
+    match data_type {
+        DataType::Timestamp(unit, Some(_)) => DataType::Timestamp(*unit, Some("+00:00".into())),
+        DataType::List(item) => DataType::List(inner(item)),
+        DataType::LargeList(item) => DataType::LargeList(inner(item)),
+        DataType::FixedSizeList(item, length) => DataType::FixedSizeList(inner(item), *length),
+        DataType::Map(entries, sorted) => DataType::Map(inner(entries), *sorted),
+        DataType::Struct(fields) => DataType::Struct(fields.iter().map(inner).collect()),
+        other => other.clone(),
+    }
+}
+
+/// Can a column of this type turn out to need another kind than [`kind_of`] gives?
+pub fn may_overflow(data_type: &DataType) -> bool {
+    matches!(data_type, DataType::UInt64 | DataType::Decimal128(30.., _) | DataType::Decimal256(..))
+}
+
 /// Any column as text, for types that durtop does not compute with.
 pub fn as_text(array: &ArrayRef) -> Result<ArrayRef> {
+    let array = &cast(array, &with_offsets(array.data_type()))?;
     let formatter = ArrayFormatter::try_new(array, &FormatOptions::default()).map_err(unreadable)?;
     let cell = |row| array.is_valid(row).then(|| formatter.value(row).try_to_string()).transpose();
     Ok(Arc::new((0..array.len()).map(cell).collect::<std::result::Result<LargeStringArray, _>>().map_err(unreadable)?))

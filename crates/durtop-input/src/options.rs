@@ -69,6 +69,8 @@ pub struct Needs {
     pub joining: Option<Schema>,
     /// Later queries may need any column, so skipping bad rows extends to every column of mostly numbers.
     pub all_numbers: bool,
+    /// A `numeric` column that is not numbers fails only the queries that score it, not the reading.
+    pub lenient: bool,
     /// Falls back on the row number where no time column is named or found.
     pub time_optional: bool,
     /// Takes a time column without any value for timestamps rather than numbers.

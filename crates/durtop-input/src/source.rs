@@ -11,7 +11,7 @@ use durtop_core::internal::{Kind, Zone, quoted};
 use crate::columnar::{Parquet, Slice, open_arrow};
 use crate::files::{Bytes, Compression, unreadable};
 use crate::guard::guarded;
-use crate::normalise::{kind_of, normalise, usable_names};
+use crate::normalise::{kind_of, may_overflow, normalise, usable_names};
 use crate::options::{Format, Header, Options};
 use crate::text::{Chunk, Chunks, Decoding, Grid, Layout};
 use crate::{json, workbook};
@@ -40,6 +40,8 @@ pub struct Source {
     /// The columns' kinds, if the format has types.
     pub kinds: Option<Vec<Kind>>,
     pub has_header: bool,
+    /// Something about the file that the user should know.
+    pub warning: Option<String>,
     detected: Vec<String>,
     body: Body,
 }
@@ -65,6 +67,7 @@ impl Source {
         let format = options.format.map_or_else(|| bytes.format(), Ok)?;
         let mut detected = vec![format!("{format:?}").to_lowercase()];
         detected.extend(bytes.compression.map(|c| if c == Compression::Gzip { "gzip" } else { "zstd" }.to_owned()));
+        let mut warning = None;
         let typed = |schema: SchemaRef, body| {
             let kinds = schema.fields().iter().map(|field| kind_of(field.data_type())).collect();
             (schema.fields().iter().map(|field| field.name().clone()).collect(), Some(kinds), true, body)
@@ -89,8 +92,10 @@ impl Source {
                 (names, None, true, rewritten(rows, 0))
             }
             Format::Xlsx => {
-                let (rows, sheet) =
+                let (rows, sheet, merged) =
                     guarded(|| workbook::transcode(&bytes.unpacked()?, options.sheet.as_deref(), wanted))?;
+                warning =
+                    merged.then(|| format!("{name} has cells merged across rows; only the top row has their value"));
                 detected.push(format!("sheet {}", quoted(&sheet)));
                 let layout = sheet_layout(&rows, options.header, wanted)?;
                 (layout.names, None, layout.has_header, rewritten(rows, layout.skip_lines))
@@ -110,7 +115,7 @@ impl Source {
         if names.is_empty() {
             return Err(unreadable("the file has no columns"));
         }
-        Ok(Self { name, names, kinds, has_header, detected, body })
+        Ok(Self { name, names, kinds, has_header, warning, detected, body })
     }
 
     /// What was found out about the file, once it has been read.
@@ -127,9 +132,10 @@ impl Source {
         }
     }
 
-    /// The number of rows, if it is known without reading them.
+    /// The number of rows, if that and the columns' kinds are known without reading them.
     pub fn rows(&self) -> Option<u64> {
-        if let Body::Parquet(file) = &self.body { Some(file.rows()) } else { None }
+        let Body::Parquet(file) = &self.body else { return None };
+        (!file.schema().fields().iter().any(|field| may_overflow(field.data_type()))).then(|| file.rows())
     }
 
     pub fn pieces(&self) -> Result<Box<dyn Iterator<Item = Result<Piece>> + Send + '_>> {

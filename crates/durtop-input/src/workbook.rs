@@ -126,12 +126,14 @@ fn choose(book: &mut Book, sheet: Option<&str>, wanted: &[String]) -> Result<Fil
     })
 }
 
-/// The sheet's rows and its name. Each line starts with its row's number, and the first column with a value is next.
-pub fn transcode(bytes: &Bytes, sheet: Option<&str>, wanted: &[String]) -> Result<(Bytes, String)> {
+/// The sheet's rows, its name, and whether it merges rows. Each line starts with its row's number, and the first column with a value is next.
+pub fn transcode(bytes: &Bytes, sheet: Option<&str>, wanted: &[String]) -> Result<(Bytes, String, bool)> {
     check_size(bytes)?;
     let mut book = Book::new(BufReader::new(bytes.file()?))
         .map_err(|cause| unreadable(format!("not an xlsx workbook: {cause}")))?;
     let Filled { name, left, .. } = choose(&mut book, sheet, wanted)?;
+    let merged =
+        book.merge_cells_by_sheet_name(&name).map_err(unreadable)?.iter().any(|area| area.start.0 < area.end.0);
     let mut cells = book.worksheet_cells_reader(&name).map_err(unreadable)?;
     let rows = Bytes::spool(|out| {
         let (mut line, mut place, mut written) = (Vec::new(), None::<(u32, u32)>, 0);
@@ -161,5 +163,5 @@ pub fn transcode(bytes: &Bytes, sheet: Option<&str>, wanted: &[String]) -> Resul
         }
         flush(&mut line)
     })?;
-    Ok((rows, name))
+    Ok((rows, name, merged))
 }

@@ -39,7 +39,10 @@ impl Store {
     pub async fn pin(&self, name: &str, version: u64) -> Result<(Arc<Snapshot>, Pin)> {
         let mut snapshot = self.latest(name).await?;
         if version != 0 && version != snapshot.version {
-            if version > snapshot.version || !self.is_on_offer(name, version).await? {
+            if version > snapshot.version
+                || version <= snapshot.dataset.dropped_at
+                || !self.is_on_offer(name, version).await?
+            {
                 return Err(no_snapshot(name, version));
             }
             snapshot = self.at(name, version).await?;

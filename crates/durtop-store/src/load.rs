@@ -86,7 +86,8 @@ impl Load {
     }
 
     fn add(&self, next: &mut Manifest, new: &Dataset) -> Result<()> {
-        let empty = || Dataset { last_row: 0, cuts: Vec::new(), segments: Vec::new(), ..new.clone() };
+        let dropped_at = next.dataset.as_ref().map_or(next.version - 1, |dataset| dataset.dropped_at);
+        let empty = || Dataset { dropped_at, last_row: 0, cuts: Vec::new(), segments: Vec::new(), ..new.clone() };
         let mut dataset = next.dataset.take().filter(|_| self.mode == Mode::Append).unwrap_or_else(empty);
         join_schema(&mut dataset, &new.schema)?;
         let row_base = dataset.last_row;
@@ -143,7 +144,7 @@ impl Store {
         }
         let write = Write::new(self, &load.name);
         let (segments, cuts) = write.all(staging, cutter).await?;
-        let new = Dataset { schema, layout, last_row: numbers, cuts, segments };
+        let new = Dataset { schema, layout, dropped_at: 0, last_row: numbers, cuts, segments };
         let mut earlier = None;
         let snapshot = self.commit(&load.name, |next| {
             earlier = load.precedent(next)?;

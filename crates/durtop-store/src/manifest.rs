@@ -48,6 +48,9 @@ pub struct Manifest {
 pub struct Dataset {
     pub schema: Schema,
     pub layout: Layout,
+    /// Snapshots up to this one are of a dataset that was dropped, and are not on offer.
+    #[serde(default)]
+    pub dropped_at: u64,
     /// The last `_row` given out.
     pub last_row: u64,
     /// The time at which each shard but the first starts. Cuts decide speed only: a shard reads whichever segments

@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use durtop_client::{Answers, Client, Code};
 use durtop_cluster::Local;
-use durtop_core::internal::{Indexing, Table, find_column, quoted};
+use durtop_core::internal::{Indexing, Table, TableBuilder, find_column, quoted};
 use durtop_core::{Error, ErrorKind, Result};
 use durtop_input::{Input, Memory, Needs};
 use durtop_proto::{Event, v1 as pb};
@@ -45,13 +45,13 @@ pub fn report_reading(input: &Input, skipped: u64) {
 
 /// Reads files into memory. Also gives the number of rows skipped.
 pub fn read_table(input: &mut Input) -> Result<(Table, u64)> {
-    let mut batches = Vec::new();
+    let mut table = TableBuilder::new(Arc::new(input.schema()));
     let skipped = input.read(|batch| {
-        batches.push(batch);
+        table.push(batch);
         Ok(())
     })?;
     report_reading(input, skipped);
-    Ok((Table::new("file".into(), Arc::new(input.schema()), batches)?, skipped))
+    Ok((table.finish("file".into())?, skipped))
 }
 
 impl Source {

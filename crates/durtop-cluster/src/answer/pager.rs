@@ -71,13 +71,15 @@ impl Pager {
     pub async fn start(self) -> Result<Pieces> {
         let shard = self.run.shards()[self.shard];
         let times = shard.own.intersect(self.run.compiled.query.interval);
-        let (first, next) = self.page(times, pb::PageCursor::default(), FIRST_PAGE_BYTES).await?;
+        // Each page of a grouped query visits every group, so those are as large as can be.
+        let bytes = if self.run.compiled.query.by.is_empty() { FIRST_PAGE_BYTES } else { PAGE_BYTES / 2 };
+        let (first, next) = self.page(times, pb::PageCursor::default(), bytes).await?;
         let first = stream::iter([Ok(first)]);
         let Some((cursor, next_time)) = next else { return Ok(first.boxed()) };
 
         // One page says where the next starts, so pages alone could not be made in parallel. The remaining time is
         // therefore cut into slices that, going by the first page, each fill half a page.
-        let stride = cursor.stride.saturating_mul(PAGE_BYTES / FIRST_PAGE_BYTES);
+        let stride = cursor.stride.saturating_mul(PAGE_BYTES / bytes);
         let count = (2.0 * rows_in(&shard, Interval::new(next_time, times.to)) / stride.max(1) as f64).ceil();
         let length = (times.to - next_time) / (count as Time).max(1) + 1;
         let starts =

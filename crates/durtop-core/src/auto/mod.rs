@@ -21,7 +21,7 @@ use sieve::Sieve;
 
 use crate::paper::{Durable, Problem, Scored};
 use crate::question::Ties;
-use crate::search::{Best, Search};
+use crate::search::{ANY_SCORE, Best, Search};
 use crate::time::{Direction, Interval};
 
 /// The most records in the staircases of one stretch, which bounds memory and keeps ranking in cache.
@@ -74,6 +74,8 @@ impl Staircases {
                     longest = (stretch.len() / 8).max(MOST_STEPS / 2).min(stretch.len() / 2);
                     continue;
                 }
+            } else if floor == ANY_SCORE {
+                search.keys.sift(problem.reach(stretch.clone()), floor, usize::MAX, &mut self.records);
             } else {
                 search.walk(problem.reach(stretch.clone()), Direction::Ahead, floor, |record| {
                     self.records.push(record);

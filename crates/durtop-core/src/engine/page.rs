@@ -10,7 +10,7 @@ use crate::search::ANY_SCORE;
 use crate::time::Interval;
 
 /// Groups are answered one after another and then sorted by time, so they are taken this many rows at a time.
-const GROUPED_SLICE: usize = 1 << 20;
+const GROUPED_SLICE: usize = 1 << 22;
 
 /// Where a page starts. It counts rows from the start of the times asked for, so any copy of a shard can go on from it.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

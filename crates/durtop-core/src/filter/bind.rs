@@ -98,6 +98,13 @@ fn compare(binder: Binder<'_>, zone: &Zone, left: &Expr, comparison: Comparison,
     let is_exact = |kind| matches!(kind, Kind::Integer | Kind::Decimal);
     let (a, b) = (side(binder, left)?, side(binder, right)?);
     let both_digits = matches!((a, b), (Side::Column(_, Kind::Digits), Side::Column(_, Kind::Digits)));
+    if let (Side::Column(column, Kind::Text), Side::Text(literal))
+    | (Side::Text(literal), Side::Column(column, Kind::Text)) = (a, b)
+        && let Some(note) = &binder.schema.field(column).note
+        && Clock::new(Kind::Date, Zone::utc()).parse(literal).is_ok()
+    {
+        return Err(binder.fault(left, format!("a column of text cannot be compared as dates ({note})")));
+    }
     if let (Some(a), Some(b), false) = (text(a), text(b), both_digits) {
         return Ok(Filter::Text(a, comparison, b));
     }

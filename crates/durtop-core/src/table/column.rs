@@ -29,32 +29,38 @@ pub enum Column {
 impl Column {
     /// Joins the pieces of a column, of which there is at least one.
     pub fn concat(pieces: &[ArrayRef]) -> Result<Self> {
-        if let Some(steps) = Self::steps(pieces) {
+        let mut steps = Self::NO_STEPS;
+        if pieces.iter().all(|piece| steps.extend_steps(piece)) {
             return Ok(steps);
         }
         Ok(Self::Array(arrow_select::concat::concat(&pieces.iter().map(AsRef::as_ref).collect::<Vec<_>>())?))
     }
 
-    fn steps(pieces: &[ArrayRef]) -> Option<Self> {
-        let values = pieces.iter().map(|piece| piece.as_primitive_opt::<Int64Type>().filter(|p| p.null_count() == 0));
-        let pieces: Vec<&[i64]> = values.map(|piece| Some(&piece?.values()[..])).collect::<Option<_>>()?;
-        let mut values = pieces.iter().copied().flatten();
-        let first = *values.next()?;
-        let step = values.next()?.checked_sub(first)?;
-        let rows: usize = pieces.iter().map(|piece| piece.len()).sum();
-        first.checked_add(step.checked_mul(rows as i64)?)?;
-        let mut next = first;
-        let mut follows = |run: &[i64]| {
-            let start = next;
-            next += step * run.len() as i64;
-            let gaps = run.iter().zip(&run[1..]).fold(0, |gaps, (a, b)| gaps | (b.wrapping_sub(*a) ^ step));
-            run[0] == start && gaps == 0
+    pub const NO_STEPS: Self = Self::Steps { first: 0, step: 1, rows: 0 };
+
+    /// Takes in a piece if it continues the even spacing, and says whether it did.
+    pub fn extend_steps(&mut self, piece: &ArrayRef) -> bool {
+        let integers = piece.as_primitive_opt::<Int64Type>().filter(|piece| piece.null_count() == 0);
+        let (&mut Self::Steps { first, step, rows }, Some(values)) = (&mut *self, integers.map(|p| &p.values()[..]))
+        else {
+            return false;
         };
-        pieces.iter().flat_map(|piece| piece.chunks(4096)).all(&mut follows).then_some(Self::Steps {
-            first,
-            step,
-            rows,
-        })
+        let (first, step) = match (rows, values) {
+            (_, []) => return true,
+            (0, &[only]) => (only, 1),
+            (0, &[a, b, ..]) => (a, b.wrapping_sub(a)),
+            _ => (first, step),
+        };
+        let gaps = |run: &[i64]| run.iter().zip(&run[1..]).fold(0, |gaps, (a, b)| gaps | (b.wrapping_sub(*a) ^ step));
+        let fits = step.checked_mul((rows + values.len()) as i64).and_then(|span| first.checked_add(span)).is_some();
+        let follows = fits
+            && values[0] == first + step * rows as i64
+            && gaps(&values[..values.len().min(64)]) == 0
+            && gaps(values) == 0;
+        if follows {
+            *self = Self::Steps { first, step, rows: rows + values.len() };
+        }
+        follows
     }
 
     pub fn array(&self) -> ArrayRef {

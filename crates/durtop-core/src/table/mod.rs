@@ -39,21 +39,44 @@ pub struct Table {
     rows: usize,
 }
 
-impl Table {
-    /// Joins and sorts batches that have the columns of [`Schema::arrow`] and no missing time.
-    pub fn new(name: Arc<str>, schema: Arc<Schema>, batches: Vec<RecordBatch>) -> Result<Self> {
-        let rows: usize = batches.iter().map(RecordBatch::num_rows).sum();
+/// Gathers batches that have the columns of [`Schema::arrow`] and no missing time.
+pub struct TableBuilder {
+    schema: Arc<Schema>,
+    /// For each column: its first rows, for as long as they are evenly spaced integers, and the pieces after them.
+    columns: Vec<(Column, Vec<ArrayRef>)>,
+    rows: usize,
+}
+
+impl TableBuilder {
+    pub fn new(schema: Arc<Schema>) -> Self {
+        Self { columns: vec![(Column::NO_STEPS, Vec::new()); schema.row() + 1], schema, rows: 0 }
+    }
+
+    pub fn push(&mut self, batch: RecordBatch) {
+        self.rows += batch.num_rows();
+        for ((steps, pieces), piece) in self.columns.iter_mut().zip(batch.columns()) {
+            if !(pieces.is_empty() && steps.extend_steps(piece)) {
+                pieces.push(piece.clone());
+            }
+        }
+    }
+
+    /// Joins and sorts the rows.
+    pub fn finish(self, name: Arc<str>) -> Result<Table> {
+        let Self { schema, columns, rows } = self;
         if rows >= u32::MAX as usize {
             return Err(Error::invalid(format!("{rows} rows are too many for one shard; use a smaller --shard-rows")));
         }
-        let empty = |column: usize| vec![new_empty_array(&schema.field(column).kind.data_type())];
-        let mut pieces: Vec<Vec<ArrayRef>> = vec![Vec::new(); schema.row() + 1];
-        for batch in batches {
-            pieces.iter_mut().zip(batch.columns()).for_each(|(pieces, piece)| pieces.push(piece.clone()));
-        }
-        let joined = pieces.into_par_iter().enumerate();
-        let joined = joined.map(|(c, pieces)| Column::concat(&if pieces.is_empty() { empty(c) } else { pieces }));
-        let mut columns = joined.collect::<Result<Vec<_>>>()?;
+        let join = |(column, (steps, mut pieces)): (usize, (Column, Vec<ArrayRef>))| match steps {
+            _ if rows == 0 => Ok(Column::Array(new_empty_array(&schema.field(column).kind.data_type()))),
+            _ if pieces.is_empty() => Ok(steps),
+            Column::Steps { rows: 0, .. } => Column::concat(&pieces),
+            _ => {
+                pieces.insert(0, steps.array());
+                Column::concat(&pieces)
+            }
+        };
+        let mut columns = columns.into_par_iter().enumerate().map(join).collect::<Result<Vec<_>>>()?;
         let times = columns[schema.time].ticks()?;
         let in_order = match (&times, &columns[schema.row()]) {
             (Ticks::Steps { step: 1.., .. }, _) => true,
@@ -64,7 +87,16 @@ impl Table {
         if let Some(order) = numbers.and_then(|n| time_order(&times, n.as_primitive::<Int64Type>().values())) {
             columns = columns.into_par_iter().map(|c| Column::concat(&[c.take(&order)?])).collect::<Result<_>>()?;
         }
-        Ok(Self { name, times: columns[schema.time].ticks()?, schema, columns, rows })
+        Ok(Table { name, times: columns[schema.time].ticks()?, schema, columns, rows })
+    }
+}
+
+impl Table {
+    /// See [`TableBuilder`].
+    pub fn new(name: Arc<str>, schema: Arc<Schema>, batches: Vec<RecordBatch>) -> Result<Self> {
+        let mut builder = TableBuilder::new(schema);
+        batches.into_iter().for_each(|batch| builder.push(batch));
+        builder.finish(name)
     }
 
     pub fn schema(&self) -> &Arc<Schema> {

@@ -30,7 +30,7 @@ pub fn read_boolean(cell: &str) -> Option<bool> {
 #[derive(Default)]
 pub struct Sentinels {
     texts: Vec<String>,
-    pub numbers: Vec<f64>,
+    numbers: Vec<f64>,
 }
 
 impl Sentinels {
@@ -45,6 +45,11 @@ impl Sentinels {
 
     pub fn match_text(&self, cell: &str) -> bool {
         self.texts.iter().any(|text| text == cell)
+    }
+
+    /// A file may store its sentinel as a 32-bit float.
+    pub fn match_value(&self, value: f64) -> bool {
+        self.numbers.iter().any(|&number| value == number || number.fract() != 0.0 && value == f64::from(number as f32))
     }
 
     pub fn match_number(&self, plain: &str) -> bool {

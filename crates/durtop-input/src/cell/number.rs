@@ -45,6 +45,9 @@ pub fn read_number(cell: &str, mark: DecimalMark, plain: &mut String) -> Option<
     plain.clear();
     let mut number = Number::default();
     let (digits, negative) = undress(cell, &mut number)?;
+    // The accounting format writes zero as `$ -`.
+    let (digits, negative) =
+        if digits.is_empty() && negative && number.unit > 1 { ("0", false) } else { (digits, negative) };
     if negative {
         plain.push('-');
     }
@@ -145,6 +148,7 @@ mod tests {
             ("12.5 %", Some(12.5), None),
             ("1,5E+03", None, Some(1500.0)),
             ("1.5e-121014", Some(0.0), None),
+            ("$ -", Some(0.0), Some(0.0)),
             ("-Inf", Some(f64::NEG_INFINITY), Some(f64::NEG_INFINITY)),
         ] {
             assert_eq!(

@@ -24,6 +24,11 @@ fn place(source: &Source, name: &str) -> Result<usize> {
 pub fn choose(sources: &[Source], options: &Options, needs: &Needs) -> Result<(Vec<Column>, Option<usize>)> {
     let first = sources.first().ok_or_else(|| Error::invalid("no file was named"))?;
     let default = if needs.all_numbers && options.skip_bad_rows { Role::Kept } else { Role::Free };
+    let numeric = match needs.lenient {
+        false => Role::Numeric,
+        true if options.skip_bad_rows => Role::Kept,
+        true => Role::Used,
+    };
     let mut roles: Vec<Option<Role>> = vec![None; first.names.len()];
     let joined = needs.joining.iter().flat_map(|dataset| &dataset.fields).map(|field| {
         let role = match field.kind {
@@ -37,9 +42,11 @@ pub fn choose(sources: &[Source], options: &Options, needs: &Needs) -> Result<(V
     let named = needs.shown.iter().flatten().map(|name| (name, default)).chain(joined);
     let named = named
         .chain(needs.used.iter().map(|name| (name, Role::Used)))
-        .chain(needs.numeric.iter().map(|name| (name, Role::Numeric)));
+        .chain(needs.numeric.iter().map(|name| (name, numeric)));
     // A name that is not found is reported by the query, in its place and with every column to suggest from.
     let mut keep_all = needs.shown.is_none() || options.time.is_none();
+    // Outside comma-delimited files, any column may be the one that shows the decimal mark.
+    keep_all |= sources.iter().filter_map(Source::csv).any(|(_, delimiter)| delimiter != b',');
     for (name, role) in named.filter(|(name, _)| *name != ROW) {
         match place(first, name) {
             Ok(column) => roles[column] = Some(role),

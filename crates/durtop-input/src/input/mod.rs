@@ -71,7 +71,10 @@ impl Input {
         let names = |columns: &[usize]| listed(columns.iter().map(|&column| self.columns[column].name.as_str()));
         match candidates[..] {
             _ if needs.time_optional && candidates.len() != 1 => Ok(None),
-            [only] if needs.time_optional && evidence[only].decide("", Role::Time, self.hints(evidence)).is_err() => {
+            [only]
+                if needs.time_optional
+                    && evidence[only].decide("", Role::Time, self.hints(evidence, needs)).is_err() =>
+            {
                 Ok(None)
             }
             [only] => {
@@ -84,17 +87,12 @@ impl Input {
                 spare.inspect(|&column| self.columns[column].role = Role::Time);
                 Ok(spare)
             }
-            [] => {
-                let numeric: Vec<usize> =
-                    (0..evidence.len()).filter(|&c| evidence[c].numbers.iter().any(|n| n.misfits.count == 0)).collect();
-                let all: Vec<usize> = (0..evidence.len()).collect();
-                let (what, columns) = if numeric.is_empty() { ("columns", all) } else { ("numeric columns", numeric) };
-                Err(Error::invalid(format!(
-                    "{} has no date or timestamp column; name the time with --time, or use --time _row for the row number. The {what} are {}",
-                    self.sources[0].name,
-                    names(&columns)
-                )))
-            }
+            [] => Err(Error::invalid(format!(
+                "{} has no column that is plainly dates or timestamps; name the time with --time, and its spelling with \
+                 --time-format if need be, or use --time _row for the row number. The columns are {}",
+                self.sources[0].name,
+                names(&(0..evidence.len()).collect::<Vec<_>>())
+            ))),
             _ => Err(Error::invalid(format!(
                 "{} has several time columns: {}; pick one with --time",
                 self.sources[0].name,
@@ -103,9 +101,10 @@ impl Input {
         }
     }
 
-    fn hints(&self, evidence: &[Evidence]) -> Hints {
+    fn hints(&self, evidence: &[Evidence], needs: &Needs) -> Hints {
         let proves = |mark| evidence.iter().any(|column| column.proven_mark() == Some(mark));
-        let delimiters = self.sources.iter().filter_map(Source::csv).map(|(_, delimiter)| delimiter);
+        let delimiters: Vec<_> =
+            self.sources.iter().map(|source| source.csv().map(|(_, delimiter)| delimiter)).collect();
         Hints {
             mark: self.options.decimal,
             order: match self.options.time_format.as_deref() {
@@ -118,14 +117,16 @@ impl Input {
                 (false, true) => Some(DecimalMark::Comma),
                 _ => None,
             },
-            delimiter: delimiters.max_by_key(|&delimiter| (delimiter == b';', delimiter != b',')),
+            mixed: delimiters.iter().any(|delimiter| *delimiter != delimiters[0]),
+            appending: needs.joining.is_some(),
+            delimiter: delimiters.into_iter().flatten().max_by_key(|&delimiter| delimiter == b';'),
             forced_time: false,
             skip_bad_rows: self.options.skip_bad_rows,
         }
     }
 
     fn decide(&mut self, evidence: &[Evidence], needs: &Needs) -> Result<()> {
-        let hints = self.hints(evidence);
+        let hints = self.hints(evidence, needs);
         for index in 0..self.columns.len() {
             let hints = Hints { forced_time: self.reader(index).is_forced_time(), ..hints };
             let column = &mut self.columns[index];
@@ -182,9 +183,14 @@ impl Input {
             let encoding = guessed.map(|e| format!("{} is not UTF-8 and was read as {}; --encoding names another", source.name, e.name()));
             let headless = !source.has_header && self.options.header == crate::Header::Detect;
             let header = headless.then(|| format!("{} seems to have no header, so its columns are column1, column2 and so on; --header-line names one", source.name));
-            encoding.into_iter().chain(header)
+            encoding.into_iter().chain(header).chain(source.warning.clone())
         });
-        warnings.collect()
+        let is_partition = |folder: &std::ffi::OsStr| folder.to_string_lossy().contains('=');
+        let partition =
+            self.paths.iter().filter_map(|path| path.parent()?.file_name()).find(|folder| is_partition(folder));
+        warnings
+            .chain(partition.map(|folder| format!("folder names such as {} are not read as columns", folder.display())))
+            .collect()
     }
 
     /// The second pass: gives each batch in turn, with the columns of [`Schema::arrow`]. Returns how many bad rows

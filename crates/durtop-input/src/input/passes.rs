@@ -51,7 +51,9 @@ impl Input {
         let rows = file.decode(piece, &places, &self.zone).map_err(|error| error.within(&file.name))?;
         if let Some((row, cells)) = rows.ragged().next().filter(|_| !self.options.skip_bad_rows) {
             let (place, width) = (rows.place(row), file.names.len());
-            return Err(Error::invalid(format!("{place}: {cells} cells in a table of {width} columns; {SKIP_HINT}")));
+            return Err(Error::invalid(format!(
+                "{place}: {cells} cells in a table of {width} columns; --header-line or --no-header corrects the header, and {SKIP_HINT}"
+            )));
         }
         Ok(rows)
     }
@@ -144,11 +146,10 @@ impl Input {
                 Ok((found, converted))
             };
             let typed = |array, kind| {
-                let found = if kind == Kind::Decimal {
-                    Evidence::of_kind(kind, &self.sources[source].name)
-                } else {
-                    Evidence::default()
-                };
+                let file = &self.sources[source];
+                let declared = file.kinds.as_ref().map(|kinds| kinds[column.places[source]]);
+                let found =
+                    if declared == Some(kind) { Evidence::default() } else { Evidence::of_kind(kind, &file.name) };
                 Ok((found, Some((Form::of(kind), array))))
             };
             let (found, converted) = self.with_column((&rows, source, index), of_cells, typed)?;

@@ -125,8 +125,10 @@ impl Grid {
         let split = split(&mut text, delimiter, &mut spans, |text, spans, first| {
             let (cells, at) = (&spans[first..], spans[first].0);
             let filled = cells.iter().rposition(|(start, end)| start < end).map_or(0, |last| last + 1);
-            let is_comment = || cells.len() < width && matches!(text[at as usize], b'#' | 0x1A) && filled == 1;
-            if filled == 0 || is_comment() {
+            let is_comment = || filled == 1 && cells.len() < width && matches!(text[at as usize], b'#' | 0x1A);
+            // In a file of one column, `""` is how a missing value differs from a blank line.
+            let is_missing_value = width == 1 && at > 0 && text[at as usize - 1] == b'"';
+            if filled == 0 && !is_missing_value || is_comment() {
                 return spans.truncate(first);
             }
             if filled > width || cells.len() < width && !pad {
@@ -155,6 +157,13 @@ impl Grid {
     pub fn cell(&self, row: usize, column: usize) -> &str {
         let (start, end) = self.spans[row * self.width + column];
         &self.text[start as usize..end as usize]
+    }
+
+    /// The cells of one column, as bytes.
+    #[inline]
+    pub fn column(&self, column: usize) -> impl Iterator<Item = &[u8]> {
+        let spans = self.spans.iter().skip(column).step_by(self.width);
+        spans.map(|&(start, end)| &self.text.as_bytes()[start as usize..end as usize])
     }
 
     pub fn line(&self, row: usize) -> u64 {

@@ -134,7 +134,9 @@ fn choose_delimiter(text: &[u8], wanted: &[String]) -> Result<u8> {
 fn find_header(rows: &[Row], wanted: &[String]) -> std::result::Result<usize, usize> {
     let (width, _) = usual_width(rows);
     let extent = rows.iter().filter(|row| row.cells.len() == width).map(Row::extent).max().unwrap_or(1);
-    let is_wide = |row: &Row| row.cells.len() >= extent && 2 * row.filled() > extent;
+    // pandas and R leave the name of an index empty.
+    let unnamed_index = |row: &Row| row.cells[0].is_empty() && row.filled() + 1 == extent;
+    let is_wide = |row: &Row| row.cells.len() >= extent && (2 * row.filled() > extent || unnamed_index(row));
     let named = (0..rows.len()).max_by_key(|&i| (matches(&rows[i], wanted), is_wide(&rows[i]), Reverse(i)));
     if let Some(header) = named.filter(|&i| {
         matches(&rows[i], wanted) > 0 && (is_wide(&rows[i]) || i == 0 && !rows[0].is_comment() && rows[0].filled() > 1)
@@ -157,20 +159,30 @@ fn find_header(rows: &[Row], wanted: &[String]) -> std::result::Result<usize, us
     let rank = |&i: &usize| {
         (rows[i].filled(), !rows[i].is_comment(), i >= block, if rows[i].is_comment() { i } else { data - i })
     };
-    if let Some(header) = (0..data).filter(|&i| is_wide(&rows[i]) && !rows[i].has_value()).max_by_key(rank) {
+    // A header has a word above some column of values, even if its other names are numbers, such as years.
+    let heads_values = |header: usize| {
+        let below = &rows[data.max(header + 1)..];
+        let is_index = |cell: &String| {
+            cell.is_empty() && unnamed_index(&rows[header]) && below.iter().all(|row| !row.cells[0].is_empty())
+        };
+        rows[header].cells.iter().enumerate().any(|(column, cell)| {
+            let mut values = below.iter().filter_map(|row| row.cells.get(column)).filter(|cell| !is_missing_mark(cell));
+            let is_word = !is_missing_mark(cell) && !is_value(cell);
+            is_index(cell)
+                || is_word
+                    && if header < data {
+                        values.any(|cell| is_value(cell))
+                    } else {
+                        values.next().is_some_and(|cell| is_value(cell)) && values.all(|cell| is_value(cell))
+                    }
+        })
+    };
+    let wordy = (0..data).filter(|&i| is_wide(&rows[i]) && !rows[i].has_value()).max_by_key(rank);
+    if let Some(header) = wordy.into_iter().chain([data]).find(|&header| heads_values(header)) {
         return Ok(header);
     }
-    // A header may have numbers for names, such as years, but then some column has a word above its values.
-    let word_above_values = |(column, cell): (usize, &String)| {
-        let mut below = rows[data + 1..]
-            .iter()
-            .filter_map(|row| row.cells.get(column))
-            .filter(|cell| !is_missing_mark(cell))
-            .peekable();
-        !is_missing_mark(cell) && !is_value(cell) && below.peek().is_some() && below.all(|cell| is_value(cell))
-    };
-    if rows[data].cells.iter().enumerate().any(word_above_values) {
-        return Ok(data);
+    if let Some(first) = wordy.filter(|&row| !rows[row].is_comment() && row + 1 == data) {
+        return Err(first);
     }
     Err(first_data(rows, width))
 }

@@ -68,6 +68,7 @@ async fn loads_are_atomic_and_seen_everywhere(one: &Store, other: &Store) {
     one.drop_dataset("a").await.unwrap();
     assert_eq!(other.pin("a", 1).await.err().unwrap().kind(), ErrorKind::NotFound);
     assert_eq!(load(other, "a", Mode::Create, "first", &[(1, 2)]).await.unwrap().snapshot.version, 4);
+    assert_eq!(one.pin("a", 1).await.err().unwrap().kind(), ErrorKind::NotFound);
     for name in ["", "..", "../a", "a/b", ".hidden", "a\\b", "a%2Fb"] {
         assert_eq!(load(one, name, Mode::Create, "", &[]).await.err().unwrap().kind(), ErrorKind::Invalid, "{name}");
     }

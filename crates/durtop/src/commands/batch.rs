@@ -94,8 +94,12 @@ pub async fn run(args: BatchArgs) -> Result<()> {
         snapshot: shared.snapshot.unwrap_or_default(),
         ..Default::default()
     };
-    // No column is required to hold numbers: one that does not fails only the queries that score it.
-    let mut needs = Needs { all_numbers: true, ..Needs::default() };
+    let mut needs = Needs { lenient: true, calendar: true, ..Needs::default() };
+    let canonical = |path: &Path| path.canonicalize().ok();
+    if shared.output.file.as_deref().and_then(canonical).is_some_and(|output| Some(output) == canonical(&args.queries))
+    {
+        return Err(Error::invalid(format!("{file} is an input; write the answer to another file")));
+    }
     let (mut requests, mut bytes, mut lines, mut failed) = (vec![whole.clone()], 0, 0, 0);
     for (line, number) in
         read(&args.queries)?.split(|&byte| byte == b'\n').zip(1..).filter(|(line, _)| !line.trim_ascii().is_empty())
@@ -103,8 +107,9 @@ pub async fn run(args: BatchArgs) -> Result<()> {
         let checked = parse(line).map_err(Error::invalid).and_then(|query| {
             let question = durtop_cluster::question(&query)?;
             question.check()?;
-            question.columns(|name, _| {
-                needs.used.extend(Some(name.to_owned()).filter(|name| !needs.used.contains(name)))
+            question.columns(|name, numeric| {
+                let names = if numeric { &mut needs.numeric } else { &mut needs.used };
+                names.extend(Some(name.to_owned()).filter(|name| !names.contains(name)));
             })?;
             Ok(query)
         });

@@ -202,3 +202,26 @@ fn a_damaged_file_never_panics_and_a_cut_one_is_an_error() {
         }
     }
 }
+
+#[test]
+fn unusual_parquet_columns_are_queried_and_loaded() {
+    let nested: ArrayRef = Arc::new(TimestampSecondArray::from(vec![0, 1]).with_timezone("Europe/Berlin"));
+    let columns: [(_, ArrayRef); 4] = [
+        ("v", Arc::new(Float32Array::from(vec![-999.9, 2.0]))),
+        ("id", Arc::new(UInt64Array::from(vec![1, u64::MAX]))),
+        ("big", Arc::new(Decimal128Array::from(vec![1, 10_i128.pow(30)]).with_precision_and_scale(38, 0).unwrap())),
+        ("event", Arc::new(StructArray::try_from(vec![("at", nested)]).unwrap())),
+    ];
+    let scratch = Scratch::new();
+    let server = scratch
+        .write("d", parquet(&RecordBatch::try_from_iter(columns).unwrap(), Compression::SNAPPY))
+        .serve("up --workers 1");
+    scratch.run(&format!("load d --dataset d --time _row --null -999.9 {}", server.flag())).ok();
+    for source in ["--time _row --null -999.9".to_owned(), server.flag()] {
+        let out = scratch.run(&format!("query d --score v --back 0 --format csv {source}")).ok();
+        assert_eq!(
+            out.split_once('\n').unwrap().1,
+            format!("2.0,{},{},{{at: 1970-01-01T00:00:01Z}},2,2.0,1,true\n", u64::MAX, 10_i128.pow(30))
+        );
+    }
+}

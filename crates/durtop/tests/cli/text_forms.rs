@@ -202,3 +202,51 @@ value   float  2
 ";
     assert_eq!(scratch.run("describe data.txt").ok(), expected);
 }
+
+fn scores(outcome: Outcome) -> Vec<String> {
+    let cells = |line: &str| line.rsplit(',').skip(2).take(2).collect::<Vec<_>>().join(" in row ");
+    outcome.ok().lines().skip(1).map(cells).collect()
+}
+
+#[test]
+fn other_columns_and_files_never_turn_a_decimal_point_into_thousands() {
+    let flags = "--time t --score v --back 0 --format csv";
+    for text in ["t,v,ids\n1,1.234,\"1,2\"\n", "{\"t\": 1, \"v\": 1.234, \"ids\": \"1,2\"}\n"] {
+        assert_eq!(scores(ask(text, flags)), ["1.234 in row 1"]);
+    }
+    assert_eq!(scores(ask("t;v;w\n1;1.234;1,5\n", &format!("{flags} --select v"))), ["1234.0 in row 1"]);
+    ask("{\"t\": 1, \"v\": 1.234}\n{\"t\": 2, \"v\": \"2,5\"}\n", flags).fails(2, "\"2,5\" is not a number");
+    Scratch::new()
+        .write("a", "t,v\n1,1.234\n")
+        .write("b", "t;v\n2;2,5\n")
+        .run(&format!("query a b {flags}"))
+        .fails(2, "--decimal");
+}
+
+#[test]
+fn frames_with_an_unnamed_index_or_one_column_keep_every_row() {
+    let rows =
+        |text: &str, score: &str| scores(ask(text, &format!("--time _row --score '{score}' --back 0 --format csv")));
+    assert_eq!(rows(",0\n0,5.5\n1,6.5\n", "\"0\""), ["5.5 in row 1", "6.5 in row 2"]);
+    assert_eq!(rows(",2020,2021\n2024-01-01,1,3\n2024-01-02,2,4\n", "1").len(), 2);
+    assert_eq!(rows("\"\",\"x\"\n\"1\",5\n\"2\",6\n", "x"), ["5.0 in row 1", "6.0 in row 2"]);
+    assert_eq!(rows("v\n5\n\"\"\n\n3\n", "v"), ["5.0 in row 1", "3.0 in row 3"]);
+    assert_eq!(rows("Al,LAL,\nBo,BOS,5\nCy,LAL,7\n", "column3"), ["5.0 in row 2", "7.0 in row 3"]);
+}
+
+#[test]
+fn a_batch_skips_the_same_rows_as_a_query_and_doubtful_dates_are_not_compared_as_text() {
+    let scratch = Scratch::new();
+    scratch
+        .write("d.csv", "t,v,zip,due\n1,1,10001,01/02/2024\n2,9,K1A,03/01/2023\n3,x,10002,\n4,3,10003,\n")
+        .write("q", r#"{"score": "v", "back": "all"}"#);
+    assert!(
+        scratch.run("batch d.csv --time t --queries q --skip-bad-rows --format csv").ok().ends_with("2,9.0,1,true,1\n")
+    );
+    scratch.run("batch d.csv --time t --queries q -o q").fails(2, "is an input");
+    let server = scratch.serve("up --workers 1");
+    scratch.run(&format!("load d.csv --time t --dataset d {}", server.flag())).ok();
+    scratch
+        .run(&format!("query d --score t --back 0 --where \"due < '2023-06-01'\" {}", server.flag()))
+        .fails(2, "--time-format");
+}
