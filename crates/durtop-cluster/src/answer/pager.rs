@@ -72,7 +72,7 @@ impl Pager {
         let shard = self.run.shards()[self.shard];
         let times = shard.own.intersect(self.run.compiled.query.interval);
         // Each page of a grouped query visits every group, so those are as large as can be.
-        let bytes = if self.run.compiled.query.by.is_empty() { FIRST_PAGE_BYTES } else { PAGE_BYTES / 2 };
+        let bytes = if self.run.compiled.query.by.is_empty() { FIRST_PAGE_BYTES } else { PAGE_BYTES };
         let (first, next) = self.page(times, pb::PageCursor::default(), bytes).await?;
         let first = stream::iter([Ok(first)]);
         let Some((cursor, next_time)) = next else { return Ok(first.boxed()) };

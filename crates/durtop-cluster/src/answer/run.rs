@@ -20,6 +20,8 @@ use crate::wire::{instant, time};
 
 /// Shards that work on their first page at once. Most answers fit in one page per shard.
 const SHARDS_AT_ONCE: usize = 32;
+/// The first pages of a grouped query are larger.
+const GROUPED_SHARDS_AT_ONCE: usize = 6;
 
 pub struct Run {
     pub session: Arc<Session>,
@@ -130,13 +132,14 @@ impl Run {
             let plan = Arc::new(run.plan().await?);
             let floor = |shard| Some((shard, plan.floor(&run.compiled.query, run.shards(), shard)?));
             let floors: Vec<(usize, f64)> = run.timed(|| plan.answering.clone().filter_map(floor).collect());
+            let at_once = if run.compiled.query.by.is_empty() { SHARDS_AT_ONCE } else { GROUPED_SHARDS_AT_ONCE };
             let pagers = floors.into_iter().map(move |(shard, floor)| Pager {
                 run: run.clone(),
                 plan: plan.clone(),
                 shard,
                 floor,
             });
-            Ok::<_, Error>(stream::iter(pagers).map(Pager::start).buffered(SHARDS_AT_ONCE).try_flatten())
+            Ok::<_, Error>(stream::iter(pagers).map(Pager::start).buffered(at_once).try_flatten())
         };
         let counted = move |piece: &Piece| {
             lock(&self.totals).0.rows += piece.rows() as u64;

@@ -63,9 +63,9 @@ impl Coordinator {
                 let (staging, numbers) = receive(stream, (begin, load.layout.clone()), base).await?;
                 let loaded = self.store.load(&load, staging, numbers).await?;
                 tracing::info!(dataset = load.name, rows = loaded.rows, snapshot = loaded.snapshot.version, "loaded");
-                if is_new {
+                if is_new && self.deserves_memory(&loaded.snapshot) {
                     self.warm(&self.members.roster(), &loaded.snapshot).await;
-                } else {
+                } else if !is_new {
                     lock(&self.untidy.0).insert(load.name);
                     self.untidy.1.notify_one();
                 }

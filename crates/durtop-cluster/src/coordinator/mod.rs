@@ -52,6 +52,8 @@ struct Coordinator {
     queries: Gate,
     changes: Gate,
     max_query_time: Duration,
+    /// Datasets that have been queried here.
+    in_use: Mutex<BTreeSet<String>>,
     /// Datasets that may be due for compaction, and the signal that there are some.
     untidy: (Mutex<BTreeSet<String>>, Notify),
 }
@@ -113,6 +115,7 @@ pub async fn start_coordinator(store: Store, settings: CoordinatorSettings) -> R
         queries: Gate::new(settings.max_queries, "queries", "--max-queries"),
         changes: Gate::new(settings.max_loads, "loads and deletes", "--max-loads"),
         max_query_time: settings.max_query_time,
+        in_use: Mutex::default(),
         untidy: Default::default(),
     });
     let service = Service(coordinator.clone());

@@ -6,7 +6,7 @@ use durtop_core::{Error, ErrorKind, Result};
 use durtop_proto::v1 as pb;
 use durtop_proto::v1::batch_response::Part;
 use durtop_proto::v1::query_service_server::QueryService;
-use durtop_store::Pin;
+use durtop_store::{Pin, lock};
 use futures::stream::BoxStream;
 use futures::{StreamExt, TryStreamExt};
 use tokio::sync::OwnedSemaphorePermit;
@@ -43,6 +43,9 @@ impl Coordinator {
         let (arrived, place) = (Instant::now(), self.queries.enter()?);
         let deadline = arrived + timeout(metadata).map_or(self.max_query_time, |asked| asked.min(self.max_query_time));
         let (snapshot, pin) = self.store.pin(dataset, snapshot).await?;
+        if !lock(&self.in_use).contains(dataset) {
+            lock(&self.in_use).insert(dataset.to_owned());
+        }
         let session = Session::new(
             query_id(metadata),
             Data::Stored(snapshot),

@@ -20,6 +20,11 @@ const WARM_EVERY: Duration = Duration::from_secs(1);
 const LIST_EVERY: Duration = Duration::from_secs(15);
 
 impl Coordinator {
+    /// A dataset that nobody has queried or asked to index takes no worker's memory.
+    pub(super) fn deserves_memory(&self, snapshot: &Snapshot) -> bool {
+        !snapshot.dataset.layout.indexes.is_empty() || lock(&self.in_use).contains(&snapshot.name)
+    }
+
     /// Has each worker read the shards that are placed on it. Only once all have do they drop the others, which
     /// serve queries in the meantime.
     pub(super) async fn warm(&self, roster: &Roster, snapshot: &Snapshot) {
@@ -69,7 +74,7 @@ impl Coordinator {
             {
                 join_all(roster.links.iter().map(|link| retain(link, &name, Vec::new()))).await;
             }
-            for snapshot in known {
+            for snapshot in known.into_iter().filter(|snapshot| self.deserves_memory(snapshot)) {
                 if done
                     .get(&snapshot.name)
                     .is_some_and(|(version, seen)| *version == snapshot.version && Arc::ptr_eq(seen, &roster))

@@ -9,6 +9,7 @@ use durtop_core::{Error, Result};
 use durtop_proto::v1::task::Kind;
 use durtop_proto::v1::work_response::Outcome;
 use durtop_proto::{ipc, v1 as pb};
+use twox_hash::XxHash64;
 
 use super::{Job, Worker};
 use crate::data::Data;
@@ -41,8 +42,14 @@ impl Worker {
         let outcome = match kind {
             Kind::Page(ask) => Outcome::Page(page(&mut engine, &table, compiled, (times, shard.held), ask)?),
             Kind::Probes(ask) => {
-                let marks = ask.probes.iter().map(|probe| answer_probe(&mut engine, probe, times));
-                Outcome::Marks(pb::Marks { marks: marks.collect::<Result<_>>()? })
+                // Group by group, so that each one's rows are read while they are in the CPU's cache.
+                let (mut order, mut marks): (Vec<_>, Vec<_>) =
+                    ask.probes.iter().zip(0..).map(|p| (p, pb::Mark::default())).unzip();
+                order.sort_by_cached_key(|(probe, _)| XxHash64::oneshot(0, &probe.group));
+                for (probe, place) in order {
+                    marks[place] = answer_probe(&mut engine, probe, times)?;
+                }
+                Outcome::Marks(pb::Marks { marks })
             }
             Kind::Summit(count) => records(engine.summit(times, MOST_RECORDS.min(*count) as usize)),
             Kind::Sample(runs) => records(engine.sample(times, MOST_RECORDS.min(*runs) as usize)),

@@ -20,6 +20,9 @@ use crate::stop::Stop;
 use crate::table::{Cache, Table, View};
 use crate::time::{Direction, Interval, Time};
 
+/// In groups of fewer rows, nearly every leaf is needed, and a cheap score is faster scanned in order than looked up.
+const SMALL_GROUP: usize = if cfg!(test) { 100 } else { 8_192 };
+
 /// Whether to build the indexes that a score needs. One query on a file is faster without.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Indexing {
@@ -61,6 +64,8 @@ pub struct Engine<'a> {
     band: Option<Arc<Band>>,
     /// The first and last time with a score, for each group that has been asked about.
     scored: foldhash::HashMap<usize, Interval>,
+    /// The group of the last probe.
+    probed: usize,
     started: Instant,
 }
 
@@ -69,7 +74,9 @@ impl<'a> Engine<'a> {
         let started = Instant::now();
         let view = View::new(table, cache, &query.by)?;
         let inputs = Inputs::new(&query.score, &view)?;
+        let small_groups = view.groups.as_ref().is_some_and(|groups| table.rows() < SMALL_GROUP * groups.count());
         let guide = match indexing {
+            Indexing::Build if small_groups && inputs.linear(&query.score).is_some() => Guide::default(),
             Indexing::Build => Guide::new(&query.score, &inputs, &view)?,
             Indexing::Scan => Guide::default(),
         };
@@ -86,6 +93,7 @@ impl<'a> Engine<'a> {
             staircases: Staircases::default(),
             band: None,
             scored: Default::default(),
+            probed: 0,
             started,
         })
     }
@@ -116,9 +124,11 @@ impl<'a> Engine<'a> {
     /// The count, and the time of the last record counted.
     pub fn probe(&mut self, probe: Probe<'_>) -> Result<(u64, Option<Time>)> {
         self.problem.stop.check()?;
-        let Some(group) = self.view.groups.as_ref().map_or(Some(0), |groups| groups.find(probe.group)) else {
+        let Some(group) = self.view.groups.as_ref().map_or(Some(0), |groups| groups.find(probe.group, self.probed))
+        else {
             return Ok((0, None));
         };
+        self.probed = group;
         let bar = probe.bar.max(ANY_SCORE);
         if bar > self.search.ceiling() || self.rows_of(group).is_empty() {
             return Ok((0, None));

@@ -92,6 +92,10 @@ impl Groups {
         self.of_row.len() * 8 + self.keys.iter().map(|key| key.len() + 40).sum::<usize>()
     }
 
+    pub fn count(&self) -> usize {
+        self.keys.len()
+    }
+
     pub fn of_row(&self, row: usize) -> usize {
         self.of_row[row] as usize
     }
@@ -100,7 +104,11 @@ impl Groups {
         &self.keys[group]
     }
 
-    pub fn find(&self, key: &[u8]) -> Option<usize> {
+    /// The group with this key, which is `likely` to be a given one.
+    pub fn find(&self, key: &[u8], likely: usize) -> Option<usize> {
+        if self.keys.get(likely).is_some_and(|likely| **likely == *key) {
+            return Some(likely);
+        }
         let place = self.by_key.binary_search_by(|&group| self.key(group as usize).cmp(key)).ok()?;
         Some(self.by_key[place] as usize)
     }
