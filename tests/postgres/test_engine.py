@@ -11,9 +11,9 @@ from pgtools import ALGORITHMS, ROOT, calls, load, seeded, seeded_queries, to_cs
 DURTOP = os.environ.get("DURTOP", ROOT / "target/release/durtop")
 
 
-def engine(file, weights, k, back, start=None, end=None):
+def engine(file, weights, k, back, start=None, end=None, flags=()):
     command = [DURTOP, "query", file, "--time", "t", "--score", f"{weights[0]}*a + {weights[1]}*b", "-k", str(k)]
-    command += ["--back", str(back), "--format", "csv"]
+    command += ["--back", str(back), "--format", "csv", *flags]
     command += [f"--{name}={value}" for name, value in [("start", start), ("end", end)] if value is not None]
     done = subprocess.run(command, capture_output=True, text=True, check=False)
     assert done.returncode == 0, done.stderr
@@ -55,3 +55,18 @@ def test_dates_and_timestamps(db, tmp_path, time_type, origin, step, span):
     assert expected
     for algorithm in ALGORITHMS:
         assert db.answers(calls(algorithm, [((2, 0.5), 3, f"interval '{span}'", start, end)])) == [expected]
+
+
+def test_a_table_pipes_into_a_cluster(db, tmp_path):
+    origin = datetime(2021, 3, 10, tzinfo=UTC)
+    records = [((origin + timedelta(minutes=t)).isoformat(), a, b) for t, a, b in seeded("ties", 500)]
+    file = load_both(db, tmp_path, records, "timestamptz")
+    table = db.run("copy (select * from records order by id) to stdout with (format csv, header)")
+    up = [DURTOP, "up", "--workers", "1", "--store", tmp_path / "store", "--listen", "127.0.0.1:0"]
+    with subprocess.Popen(up, stdout=subprocess.PIPE, text=True) as cluster:
+        try:
+            server = f"--server=http://{cluster.stdout.readline().split()[1]}"
+            subprocess.run([DURTOP, "load", "-", "--dataset", "d", server], input=table, text=True, check=True)
+            assert engine("d", (2, 0.5), 3, "1h", flags=[server]) == engine(file, (2, 0.5), 3, "1h") != []
+        finally:
+            cluster.terminate()
