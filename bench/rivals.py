@@ -107,7 +107,7 @@ def with_duckdb(path: Path, partition: str) -> tuple[float, list[int]]:
     frame = f"{partition} order by t {'range' if partition else 'rows'} between {WINDOW} preceding and current row"
     sql = f"""select t from (select t, rank(order by {score} desc) over ({frame}) as r from '{path}'
               where t >= {START - WINDOW}) where r <= 10 and t >= {START} order by t"""
-    return timed(lambda: [t for (t,) in duckdb.sql(sql).fetchall()])
+    return timed(lambda: [t for (t,) in duckdb.execute(sql).fetchall()])
 
 
 def with_polars(frame: pl.DataFrame, is_answer: pl.Expr) -> list[int]:
