@@ -97,7 +97,7 @@ impl Query {
         Self(QueryRequest { snapshot, ..self.0 })
     }
 
-    /// Returns part `index`, from 0, of `count` consecutive parts of the answer.
+    /// Returns part `index`, from 0, of `count` consecutive parts of the answer. It needs [`Self::snapshot`].
     pub fn partition(self, index: u32, count: u32) -> Self {
         Self(QueryRequest { partition: Some(proto::Partition { index, count }), ..self.0 })
     }

@@ -64,11 +64,11 @@ def _start(connection: Connection, options: Options, index: int, count: int) -> 
 class _Reader(DataSourceReader):
     def __init__(self, options: Options) -> None:
         with closing(Connection(**options.connection)) as connection:
+            dataset = Client(connection).describe(options.dataset, snapshot=options.shared.get("snapshot"))
+            options.shared["snapshot"] = dataset.snapshot
             stream, unsent = _start(connection, options, 0, _SLIVERS)
             check_batch(stream, stream.read_all(), unsent)
-            shards = Client(connection).describe(options.dataset, snapshot=stream.snapshot).shards
-        options.shared["snapshot"] = stream.snapshot
-        self._options, self._count = options, options.partitions or max(1, shards)
+        self._options, self._count = options, options.partitions or max(1, dataset.shards)
         columns = [(field.name, *_types(field.type, options)) for field in stream.schema]
         self.schema = types.StructType([types.StructField(name, kind) for name, kind, _ in columns])
         self._arrow = pa.schema([(name, kind) for name, _, kind in columns])

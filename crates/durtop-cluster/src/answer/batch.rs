@@ -44,6 +44,7 @@ fn completed(query: pb::QueryRequest, batch: &pb::BatchRequest) -> Result<pb::Qu
         select: batch.select.clone(),
         durability: batch.durability,
         claims: batch.claims,
+        snapshot: batch.snapshot,
         ..query
     })
 }

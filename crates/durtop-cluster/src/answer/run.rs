@@ -39,6 +39,10 @@ impl Run {
     pub fn new(session: Arc<Session>, request: pb::QueryRequest) -> Result<Arc<Self>> {
         let mut compiled = Compiled::new(&request, &session.data)?;
         if let Some(partition) = request.partition {
+            // Even a compaction moves the limits of the parts, so unpinned parts could lose or repeat rows.
+            if partition.count > 1 && request.snapshot == 0 {
+                return Err(Error::invalid("a partition needs a snapshot, the same for every part"));
+            }
             compiled.query.interval = part(compiled.query.interval, session.data.shards(), partition)?;
         }
         let summary = pb::Summary { algorithm: compiled.query.question.algorithm.to_string(), ..Default::default() };

@@ -93,6 +93,7 @@ async fn the_cluster_equals_brute_force_for_any_layout() {
                 QueryRequest { tz: case.tz.clone(), durability, algorithm, explain: true, ..question(&case).into() };
             let (count, mut batches) = (pick(&mut random, &[1, 1, 4]), Vec::new());
             let parts = async {
+                let request = QueryRequest { snapshot: client.describe("data").await?.snapshot, ..request.clone() };
                 for index in 0..count {
                     let mut answers =
                         client.query("data", Query::from(request.clone()).partition(index, count)).await?;

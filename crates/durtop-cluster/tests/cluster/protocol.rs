@@ -99,7 +99,8 @@ async fn a_wrong_request_names_its_cause() {
         ("d", Query::new("v"), Code::InvalidArgument, "window"),
         ("d", good().back("5y"), Code::InvalidArgument, "bare number"),
         ("d", good().select(["vv"]), Code::InvalidArgument, "did you mean \"v\""),
-        ("d", good().partition(2, 2), Code::InvalidArgument, "partition"),
+        ("d", good().partition(2, 2).snapshot(1), Code::InvalidArgument, "partition 2 of 2"),
+        ("d", good().partition(0, 2), Code::InvalidArgument, "needs a snapshot"),
         ("d", proto::QueryRequest { ties: 9, ..good().into() }.into(), Code::InvalidArgument, "ties"),
         ("d", Query::new("abs(v - 2)").back(2).algorithm(proto::Algorithm::SBand), Code::InvalidArgument, "monotone"),
     ] {
