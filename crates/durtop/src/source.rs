@@ -44,7 +44,7 @@ pub fn report_reading(input: &Input, skipped: u64) {
 }
 
 /// Reads files into memory. Also gives the number of rows skipped.
-pub fn read_table(input: &mut Input) -> Result<(Table, u64)> {
+fn read_table(input: &mut Input) -> Result<(Table, u64)> {
     let mut table = TableBuilder::new(Arc::new(input.schema()));
     let skipped = input.read(|batch| {
         table.push(batch);

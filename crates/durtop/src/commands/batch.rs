@@ -22,6 +22,7 @@ const REQUEST_BYTES: usize = 2 << 20;
 const WORTH_INDEXING: usize = 8;
 /// Where there is no terminal for a bar, a line of progress is written this often.
 const REPORT_EVERY: Duration = Duration::from_secs(10);
+const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 
 /// Reads a `QueryRequest` in protobuf's JSON form.
 fn parse(line: &[u8]) -> std::result::Result<pb::QueryRequest, String> {
@@ -79,7 +80,10 @@ fn read(path: &Path) -> Result<Vec<u8>> {
         _ => std::fs::File::open(path).and_then(|mut file| file.read_to_end(&mut text)),
     };
     outcome.map_err(|cause| Error::invalid(format!("cannot read {}: {cause}", path.display())))?;
-    Ok(text.strip_prefix("\u{feff}".as_bytes()).map_or(text.clone(), Vec::from))
+    if text.starts_with(BYTE_ORDER_MARK) {
+        text.drain(..BYTE_ORDER_MARK.len());
+    }
+    Ok(text)
 }
 
 pub async fn run(args: BatchArgs) -> Result<()> {
@@ -100,7 +104,8 @@ pub async fn run(args: BatchArgs) -> Result<()> {
     {
         return Err(Error::invalid(format!("{file} is an input; write the answer to another file")));
     }
-    let (mut requests, mut bytes, mut lines, mut failed) = (vec![whole.clone()], 0, 0, 0);
+    let (mut full, mut request) = (Vec::new(), whole.clone());
+    let (mut bytes, mut lines, mut failed) = (0, 0, 0);
     for (line, number) in
         read(&args.queries)?.split(|&byte| byte == b'\n').zip(1..).filter(|(line, _)| !line.trim_ascii().is_empty())
     {
@@ -114,19 +119,19 @@ pub async fn run(args: BatchArgs) -> Result<()> {
             Ok(query)
         });
         lines += 1;
-        match (checked, requests.last_mut()) {
-            (Ok(query), Some(request)) => {
+        match checked {
+            Ok(query) => {
                 request.queries.push(query);
                 request.numbers.push(number);
                 bytes += line.len();
             }
-            (outcome, _) => {
-                outcome.inspect_err(|error| tell(format_args!("{file}, line {number}: {error}"))).ok();
+            Err(error) => {
+                tell(format_args!("{file}, line {number}: {error}"));
                 failed += 1;
             }
         }
-        if bytes >= REQUEST_BYTES * requests.len() {
-            requests.push(whole.clone());
+        if bytes >= REQUEST_BYTES * (full.len() + 1) {
+            full.push(std::mem::replace(&mut request, whole.clone()));
         }
     }
 
@@ -137,7 +142,7 @@ pub async fn run(args: BatchArgs) -> Result<()> {
         bar.set_draw_target(indicatif::ProgressDrawTarget::hidden());
     }
     let (mut header, mut total, mut reported) = (None::<pb::Header>, pb::Summary::default(), Instant::now());
-    for request in requests {
+    for request in full.into_iter().chain([request]) {
         let snapshot = header.as_ref().map_or(request.snapshot, |header| header.snapshot);
         let mut events = source.batch(pb::BatchRequest { snapshot, ..request }).await?;
         while let Some(event) = events.try_next().await? {

@@ -7,7 +7,7 @@ use durtop_proto::v1 as pb;
 use serde_json::json;
 
 use crate::args::DescribeArgs;
-use crate::output::{aligned, say, size};
+use crate::output::{aligned, headed, say, size};
 use crate::source::{from_client, report_reading};
 
 pub async fn run(args: DescribeArgs) -> Result<()> {
@@ -44,11 +44,10 @@ pub async fn run(args: DescribeArgs) -> Result<()> {
     facts.extend(detected.into_iter().map(|fact| ("detected", fact)));
     let columns = dataset.columns.iter().map(|column| {
         let note = if column.numeric_text { "keeps its spelling, and can be scored" } else { &column.note };
-        vec![column.name.clone(), type_name(column), column.missing.to_string(), note.to_owned()]
+        [column.name.clone(), type_name(column), column.missing.to_string(), note.to_owned()]
     });
-    let header = ["column", "type", "missing", ""].map(str::to_owned).to_vec();
     let facts = aligned(facts.into_iter().map(|(name, fact)| vec![name.to_owned(), fact]).collect());
-    say(format_args!("{facts}\n\n{}", aligned([header].into_iter().chain(columns).collect())))
+    say(format_args!("{facts}\n\n{}", headed(["column", "type", "missing", ""], columns)))
 }
 
 fn type_name(column: &pb::DatasetColumn) -> String {

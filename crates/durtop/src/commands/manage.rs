@@ -9,7 +9,7 @@ use tonic_health::pb::health_check_response::ServingStatus;
 use tonic_health::pb::{HealthCheckRequest, health_client::HealthClient};
 
 use crate::args::{Connect, DeleteArgs, DropArgs, ReportArgs};
-use crate::output::{aligned, counted, say, size};
+use crate::output::{counted, headed, say, size};
 use crate::source::from_client;
 
 pub async fn delete(args: DeleteArgs) -> Result<()> {
@@ -22,10 +22,6 @@ pub async fn delete(args: DeleteArgs) -> Result<()> {
 pub async fn drop(args: DropArgs) -> Result<()> {
     args.connect.client()?.drop_dataset(&args.dataset).await.map_err(from_client)?;
     say(format_args!("dropped {}", args.dataset))
-}
-
-fn table<const N: usize>(header: [&str; N], rows: impl Iterator<Item = [String; N]>) -> String {
-    aligned([header.map(str::to_owned)].into_iter().chain(rows).map(Vec::from).collect())
 }
 
 pub async fn datasets(args: ReportArgs) -> Result<()> {
@@ -45,7 +41,7 @@ pub async fn datasets(args: ReportArgs) -> Result<()> {
             d.snapshot.to_string(),
         ]
     });
-    say(table(["dataset", "rows", "time", "from", "to", "shards", "stored", "snapshot"], rows))
+    say(headed(["dataset", "rows", "time", "from", "to", "shards", "stored", "snapshot"], rows))
 }
 
 /// Fails if no worker is healthy.
@@ -74,7 +70,7 @@ pub async fn status(args: ReportArgs) -> Result<()> {
                 if w.healthy { (memory, "healthy".to_owned()) } else { (String::new(), format!("down: {}", w.fault)) };
             [w.address.clone(), w.shards.to_string(), w.rows.to_string(), memory, state]
         });
-        let table = table(["worker", "shards", "rows", "memory", "state"], rows);
+        let table = headed(["worker", "shards", "rows", "memory", "state"], rows);
         say(format_args!(
             "durtop {version}, {healthy} of {} workers healthy, queries running: {running_queries}\n\n{table}",
             workers.len()

@@ -8,7 +8,7 @@ use futures::TryStreamExt;
 use serde_json::json;
 
 use crate::args::{Format, QueryArgs};
-use crate::output::{Printer, Target, aligned, plot, size};
+use crate::output::{Printer, Target, headed, plot, size};
 use crate::source::Source;
 use crate::tell;
 
@@ -89,27 +89,24 @@ fn explain(summary: &pb::Summary, algorithm: Algorithm) {
         Algorithm::Auto => "auto: the top k of each half window, and a staircase on either side of it".to_owned(),
         fixed => fixed.to_string(),
     };
-    let header =
-        ["shard", "from", "to", "rows", "worker", "index", "asked for", "rows scored", "ms"].map(str::to_owned);
+    let header = ["shard", "from", "to", "rows", "worker", "index", "asked for", "rows scored", "ms"];
     let rows = summary.plan.iter().map(|shard| {
         let index = if shard.index_bytes > 0 {
             format!("{}, {}", shard.index, size(shard.index_bytes))
         } else {
             shard.index.clone()
         };
-        let (times, work) =
-            ([&shard.first_time, &shard.last_time], [shard.rows, shard.rows_scored].map(|n| n.to_string()));
-        let cells = [
-            &shard.shard.to_string(),
-            times[0],
-            times[1],
-            &work[0],
-            &shard.worker,
-            &index,
-            &shard.steps.join(", "),
-            &work[1],
-        ];
-        cells.into_iter().cloned().chain([format!("{:.3}", shard.engine_ms)]).collect()
+        [
+            shard.shard.to_string(),
+            shard.first_time.clone(),
+            shard.last_time.clone(),
+            shard.rows.to_string(),
+            shard.worker.clone(),
+            index,
+            shard.steps.join(", "),
+            shard.rows_scored.to_string(),
+            format!("{:.3}", shard.engine_ms),
+        ]
     });
-    tell(format_args!("method {method}\n{}", aligned([header.to_vec()].into_iter().chain(rows).collect())));
+    tell(format_args!("method {method}\n{}", headed(header, rows)));
 }

@@ -17,7 +17,7 @@ use parquet::arrow::ArrowWriter;
 use parquet::basic::Compression;
 use parquet::file::properties::WriterProperties;
 
-pub use table::aligned;
+pub use table::{aligned, headed};
 pub use target::{Target, closed_pipe};
 
 use self::lines::{Claims, Csv, Jsonl};

@@ -34,6 +34,11 @@ pub fn aligned(mut rows: Vec<Vec<String>>) -> String {
     out.trim_end().to_owned()
 }
 
+/// A small report under a header.
+pub fn headed<const N: usize>(header: [&str; N], rows: impl Iterator<Item = [String; N]>) -> String {
+    aligned([header.map(str::to_owned)].into_iter().chain(rows).map(Vec::from).collect())
+}
+
 pub struct Table {
     /// The header and the first rows, until the widths are settled.
     waiting: Vec<Vec<String>>,
