@@ -10,6 +10,12 @@ use crate::error::Result;
 /// A request is small if a lane holds this many like it.
 const SMALL_REQUESTS_PER_LANE: u64 = 8;
 
+/// A lane has one part in this many of a budget, on top of it: taking it from the budget would let a
+/// burst of work evict the shards.
+const BUDGET_PER_LANE: u64 = 16;
+/// A usual file, or a few pages. With less, a small worker could do only one thing at a time.
+const LEAST_LANE_BYTES: u64 = 16 << 20;
+
 /// Small and large requests have a lane each, so that neither kind waits for the other. Each lane
 /// serves in order of arrival.
 pub struct Pool {
@@ -31,7 +37,17 @@ pub struct Share<'a> {
 }
 
 impl Pool {
-    pub fn new(lane_bytes: u64) -> Self {
+    /// A pool that comes on top of a memory budget.
+    pub fn beside(budget_bytes: u64) -> Self {
+        Self::new((budget_bytes / BUDGET_PER_LANE).max(LEAST_LANE_BYTES))
+    }
+
+    /// The same, with lanes of at most so many bytes.
+    pub fn at_most(self, lane_bytes: u64) -> Self {
+        Self::new(self.lane_bytes.min(lane_bytes))
+    }
+
+    fn new(lane_bytes: u64) -> Self {
         Self {
             lane_bytes,
             small: Mutex::default(),
@@ -41,6 +57,11 @@ impl Pool {
 
     pub fn lane_bytes(&self) -> u64 {
         self.lane_bytes
+    }
+
+    /// The part of a request that a lane cannot hold, which has to come from the budget.
+    pub fn excess(&self, bytes: u64) -> u64 {
+        bytes.saturating_sub(self.lane_bytes)
     }
 
     /// Waits for a share. A request for more than a lane gets the whole lane.
