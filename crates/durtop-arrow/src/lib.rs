@@ -10,6 +10,8 @@
 #![doc(hidden)]
 
 mod copy;
+#[cfg(feature = "parquet")]
+pub mod parquet;
 mod size;
 
 pub use copy::{copy_rows, shares_values};
