@@ -1,300 +1,362 @@
 //! A table's rows rearranged for `--by`: group after group, each in time order.
 //!
 //! One tree over the rearranged rows then serves every group, whether there are three or a million.
+//! The groups of one column are also its posting lists, which filters look values up in.
 
-use std::hash::Hash;
 use std::ops::Range;
+use std::sync::atomic::{AtomicU32, AtomicU64, Ordering::Relaxed};
 
-use arrow_array::cast::AsArray;
-use arrow_array::types::Float64Type;
-use arrow_array::{Array, ArrayRef, UInt32Array};
-use foldhash::HashMap;
+use arrow_array::UInt32Array;
+use rayon::prelude::*;
 
+use super::ROWS_PER_TASK;
 use super::cache::Cache;
 use super::cells::Cells;
-use super::exact::ExactColumn;
+use super::column::Column;
+use super::keys::Keys;
+use super::numbering::{Numbering, ROWS_PER_STEP};
 use crate::error::Result;
-use crate::kind::Kind;
-use crate::simd::bits;
 use crate::stop::sort_unless_stopped;
 use crate::time::Zone;
 
-/// With more rows than this to each group, nearly every group is among them, and finding out which
-/// would not pay.
-const ROWS_TO_MEET_EVERY_GROUP: usize = 16;
-/// The memory that a group takes besides the bytes of its key.
-const GROUP_OVERHEAD_BYTES: usize = 40;
-/// The rows or groups between two checkpoints of a build: under a millisecond's work. The table of
-/// values seen has room for this many more, so a larger step would spread a few values too thinly.
-const ROWS_PER_STEP: usize = 4_096;
+/// With more rows than this to each group, most groups are among them, and finding out which would
+/// not pay.
+const ROWS_TO_MEET_MOST_GROUPS: usize = 4;
+/// Nor would it among more than one in so many of the table's rows, however small the groups.
+const TABLE_PER_SHORT_RUN: usize = 16;
+/// What a build needs for each group beside its key: the key's place in a sort, and its start.
+const GROUP_BUILD_BYTES: usize = 28;
 
-/// Groups are numbered in order of first appearance.
+/// Groups are numbered in the order of their keys. That is the same on every shard, so one shard
+/// reads its rows in order when it is asked about the groups of another.
 pub struct Groups {
     /// The table's position of each rearranged row.
     pub order: UInt32Array,
-    /// The group of each of the table's rows.
-    of_row: Vec<u32>,
+    /// The inverse: where each of the table's rows goes.
+    places: Vec<u32>,
     /// Where each group's rearranged rows start, and then where the last group's end.
     starts: Vec<u32>,
-    /// Each group's name on every shard.
-    keys: Vec<Box<[u8]>>,
-    /// Groups in the order of their keys, for look-up.
-    by_key: Vec<u32>,
+    keys: Keys,
 }
 
-/// Numbers the distinct values in order of first appearance.
-fn number<K: Hash + Eq>(
-    mut values: impl ExactSizeIterator<Item = K>,
-    cache: &Cache,
-) -> Result<Vec<u32>> {
-    cache.reserve(values.len() * size_of::<u32>())?;
-    let mut numbers = Vec::with_capacity(values.len());
-    let mut seen = HashMap::default();
-    while values.len() > 0 {
+/// What one run of rows has of one number.
+#[derive(Clone, Copy, Default)]
+struct Tally {
+    /// At first how many rows, and then where the next of them goes.
+    rows: u32,
+    /// Any one of them.
+    example: u32,
+}
+
+/// A counting sort, which keeps each group's rows in time order. Each thread takes a run of rows.
+struct CountingSort {
+    numbering: Numbering,
+    run_length: usize,
+    /// For each run, for each number.
+    tallies: Vec<Vec<Tally>>,
+}
+
+/// A number that some row has, and one such row.
+#[derive(Clone, Copy)]
+struct Example {
+    number: u32,
+    row: u32,
+}
+
+impl CountingSort {
+    fn count(numbering: Numbering, cache: &Cache) -> Result<Self> {
+        let Numbering { of_row, limit } = &numbering;
+        // A run is never shorter than its tallies.
+        let run_length = (of_row.len().div_ceil(rayon::current_num_threads()))
+            .max(ROWS_PER_TASK)
+            .max(*limit);
+        cache.reserve(of_row.len().div_ceil(run_length) * limit * size_of::<Tally>())?;
+        let count_run = |(run, numbers): (usize, &[u32])| {
+            let mut tallies = vec![Tally::default(); *limit];
+            for (&number, row) in numbers.iter().zip((run * run_length) as u32..) {
+                let tally = &mut tallies[number as usize];
+                tally.rows += 1;
+                tally.example = row;
+            }
+            tallies
+        };
+        let tallies = of_row
+            .par_chunks(run_length)
+            .enumerate()
+            .map(count_run)
+            .collect();
+        Ok(Self {
+            numbering,
+            run_length,
+            tallies,
+        })
+    }
+
+    fn examples(&self) -> Vec<Example> {
+        let example = |number: usize| {
+            let mut tallies = self.tallies.iter().map(|run| run[number]);
+            Some(Example {
+                number: number as u32,
+                row: tallies.find(|tally| tally.rows > 0)?.example,
+            })
+        };
+        (0..self.numbering.limit).filter_map(example).collect()
+    }
+
+    /// Lays the numbers out in the given order. Returns where each starts, and where the last ends.
+    fn lay_out(&mut self, numbers: impl Iterator<Item = u32>) -> Vec<u32> {
+        let mut next = 0;
+        let mut starts = vec![0];
+        for number in numbers {
+            for run in &mut self.tallies {
+                next += std::mem::replace(&mut run[number as usize].rows, next);
+            }
+            starts.push(next);
+        }
+        starts
+    }
+
+    /// After [`Self::lay_out`]: where each row goes.
+    fn places(self) -> Vec<u32> {
+        let of_row = &self.numbering.of_row;
+        let mut places = vec![0; of_row.len()];
+        let runs = places
+            .par_chunks_mut(self.run_length)
+            .zip(of_row.par_chunks(self.run_length));
+        runs.zip(self.tallies)
+            .for_each(|((places, numbers), mut tallies)| {
+                for (place, &number) in places.iter_mut().zip(numbers) {
+                    let next = &mut tallies[number as usize].rows;
+                    *place = *next;
+                    *next += 1;
+                }
+            });
+        places
+    }
+}
+
+/// The key of each example's group. Keys are written in UTC, so that they do not depend on the
+/// query's zone.
+fn keys_of(columns: &[Column], examples: &[Example], cache: &Cache) -> Result<Keys> {
+    let mut keys = Keys::default();
+    let mut text = String::new();
+    for examples in examples.chunks(ROWS_PER_STEP) {
         cache.stop().check()?;
-        let step = values.len().min(ROWS_PER_STEP);
-        if seen.len() + step > seen.capacity() {
-            // The table doubles. The room of the earlier ones covers its spare slots.
-            cache.reserve(2 * seen.capacity().max(step) * size_of::<(K, u32)>())?;
-            seen.reserve(step);
-        }
-        numbers.extend(values.by_ref().take(step).map(|value| {
-            let next = seen.len() as u32;
-            *seen.entry(value).or_insert(next)
-        }));
-    }
-    Ok(numbers)
-}
-
-fn number_column(array: &ArrayRef, cache: &Cache) -> Result<Vec<u32>> {
-    match Kind::of(array.data_type()) {
-        Some(Kind::Text) => number(array.as_string::<i64>().iter(), cache),
-        Some(Kind::Boolean) => number(array.as_boolean().iter(), cache),
-        Some(Kind::Float) => {
-            // Adding zero makes -0.0 the same group as 0.0.
-            let cells = array.as_primitive::<Float64Type>().iter();
-            number(cells.map(|cell| Some((cell? + 0.0).to_bits())), cache)
-        }
-        _ => {
-            let exact = ExactColumn::of(array)?;
-            let nulls = array.nulls();
-            let is_present = |row| nulls.is_none_or(|nulls| nulls.is_valid(row));
-            number(
-                (0..array.len()).map(|row| is_present(row).then(|| exact.at(row))),
-                cache,
-            )
-        }
-    }
-}
-
-/// Numbers the distinct combinations of the columns' values.
-fn number_rows(columns: &[ArrayRef], cache: &Cache) -> Result<Vec<u32>> {
-    let Some((first, others)) = columns.split_first() else {
-        return Ok(Vec::new());
-    };
-    let mut numbers = number_column(first, cache)?;
-    for column in others {
-        numbers = number(
-            numbers.into_iter().zip(number_column(column, cache)?),
-            cache,
-        )?;
-    }
-    Ok(numbers)
-}
-
-/// Where each group starts once the rows are sorted by group, and then where the last one ends.
-fn group_starts(of_row: &[u32]) -> Vec<u32> {
-    let count = of_row.iter().max().map_or(0, |last| *last as usize + 1);
-    let mut starts = vec![0; count + 1];
-    for &group in of_row {
-        starts[group as usize + 1] += 1;
-    }
-    for group in 0..count {
-        starts[group + 1] += starts[group];
-    }
-    starts
-}
-
-/// A counting sort, which keeps each group's rows in time order.
-fn sort_by_group(of_row: &[u32], starts: &[u32]) -> Vec<u32> {
-    let mut order = vec![0; of_row.len()];
-    let mut next = starts.to_vec();
-    for (row, &group) in of_row.iter().enumerate() {
-        order[next[group as usize] as usize] = row as u32;
-        next[group as usize] += 1;
-    }
-    order
-}
-
-/// Neither byte occurs in UTF-8, so a key names one group only.
-const NULL: u8 = 0xFE;
-const SEPARATOR: u8 = 0xFF;
-
-/// The values in a group's key, with `None` for null.
-pub fn group_values(key: &[u8]) -> impl Iterator<Item = Option<&str>> {
-    key.split(|&byte| byte == SEPARATOR)
-        .map(|value| str::from_utf8(value).ok())
-}
-
-/// A group's name on every shard.
-fn key(columns: &[Cells], row: usize) -> Box<[u8]> {
-    let values: Vec<_> = columns.iter().map(|cells| key_part(cells, row)).collect();
-    values.join(&SEPARATOR).into()
-}
-
-fn key_bytes(keys: &[Box<[u8]>]) -> usize {
-    keys.iter()
-        .map(|key| key.len() + GROUP_OVERHEAD_BYTES)
-        .sum()
-}
-
-fn key_part(cells: &Cells, row: usize) -> Vec<u8> {
-    if cells.is_null(row) {
-        return vec![NULL];
-    }
-    let text = cells.text(row);
-    if cells.kind() == Kind::Float && text == "-0.0" {
-        return b"0.0".to_vec();
-    }
-    text.into_bytes()
-}
-
-impl Groups {
-    /// Groups rows by their values in the given columns.
-    pub fn new(columns: &[ArrayRef], cache: &Cache) -> Result<Self> {
-        let stop = cache.stop();
-        let of_row = number_rows(columns, cache)?;
-        let starts = group_starts(&of_row);
-        cache.reserve(size_of_val(&of_row[..]))?;
-        stop.check()?;
-        let order = sort_by_group(&of_row, &starts);
-        let count = starts.len() - 1;
-
-        // Keys are written in UTC, so that they do not depend on the query's zone.
+        let rows = UInt32Array::from_iter_values(examples.iter().map(|example| example.row));
         let cells = columns
             .iter()
-            .map(|column| Cells::new(column.clone(), &Zone::utc()));
+            .map(|column| Cells::new(column.take(&rows)?, &Zone::utc()));
         let cells = cells.collect::<Result<Vec<_>>>()?;
-        let mut keys = Vec::with_capacity(count);
-        for starts in starts[..count].chunks(ROWS_PER_STEP) {
-            stop.check()?;
-            let known = keys.len();
-            let first_rows = starts.iter().map(|&start| order[start as usize]);
-            keys.extend(first_rows.map(|row| key(&cells, row as usize)));
-            // Their size is known only now, and one step's keys are few.
-            cache.reserve(key_bytes(&keys[known..]))?;
+        let known_bytes = keys.bytes();
+        for row in 0..rows.len() {
+            keys.push_row(&cells, row, &mut text);
         }
-        let mut by_key: Vec<u32> = (0..count as u32).collect();
-        sort_unless_stopped(&mut by_key, stop, |&a, &b| {
-            keys[a as usize].cmp(&keys[b as usize])
-        });
-        stop.check()?;
+        // Their size is known only now, and one step's keys are few. They are copied once, in order.
+        cache.reserve(2 * (keys.bytes() - known_bytes) + rows.len() * GROUP_BUILD_BYTES)?;
+    }
+    Ok(keys)
+}
+
+/// The places of the keys, in their order.
+fn order_of(keys: &Keys, cache: &Cache) -> Result<Vec<usize>> {
+    let places = 0..keys.count();
+    let mut prefixed: Vec<(u64, usize)> = places.map(|place| (keys.prefix(place), place)).collect();
+    sort_unless_stopped(&mut prefixed, cache.stop(), |a, b| {
+        a.0.cmp(&b.0).then_with(|| keys.get(a.1).cmp(keys.get(b.1)))
+    });
+    cache.stop().check()?;
+    Ok(prefixed.into_iter().map(|(_, place)| place).collect())
+}
+
+/// Defines a function that puts `value(row)` at each row's place.
+///
+/// Reading in order and writing far apart is several times faster than the reverse. The threads
+/// write to different places, so the atomics cost nothing: they only let them share one list.
+macro_rules! scatter {
+    ($name:ident, $atomic:ty, $plain:ty) => {
+        fn $name(places: &[u32], value: impl Fn(usize) -> $plain + Sync) -> Vec<$plain> {
+            let zeros = (0..places.len())
+                .into_par_iter()
+                .with_min_len(ROWS_PER_TASK);
+            let scattered: Vec<$atomic> = zeros.map(|_| <$atomic>::new(0)).collect();
+            let runs = places.par_chunks(ROWS_PER_TASK).enumerate();
+            runs.for_each(|(run, places)| {
+                for (row, &place) in (run * ROWS_PER_TASK..).zip(places) {
+                    scattered[place as usize].store(value(row), Relaxed);
+                }
+            });
+            scattered.into_iter().map(<$atomic>::into_inner).collect()
+        }
+    };
+}
+scatter!(scatter_32, AtomicU32, u32);
+scatter!(scatter_64, AtomicU64, u64);
+
+impl Groups {
+    /// Groups rows by their values in the given columns, of which there is at least one.
+    pub fn new(columns: &[Column], cache: &Cache) -> Result<Self> {
+        let mut sort = CountingSort::count(Numbering::of(columns, cache)?, cache)?;
+        let examples = sort.examples();
+        let unsorted_keys = keys_of(columns, &examples, cache)?;
+        let by_key = order_of(&unsorted_keys, cache)?;
+        let mut keys = Keys::default();
+        for &place in &by_key {
+            keys.push(unsorted_keys.get(place));
+        }
+        let starts = sort.lay_out(by_key.iter().map(|&place| examples[place].number));
+
+        cache.reserve(2 * size_of_val(&sort.numbering.of_row[..]))?;
+        let places = sort.places();
+        cache.stop().check()?;
         Ok(Self {
-            order: order.into(),
-            of_row,
+            order: scatter_32(&places, |row| row as u32).into(),
+            places,
             starts,
             keys,
-            by_key,
         })
     }
 
     pub fn bytes(&self) -> usize {
-        size_of_val(&self.of_row[..])
-            + size_of_val(&self.order.values()[..])
-            + key_bytes(&self.keys)
+        2 * size_of_val(&self.places[..]) + size_of_val(&self.starts[..]) + self.keys.bytes()
+    }
+
+    pub fn key_bytes(&self) -> usize {
+        self.keys.bytes()
     }
 
     pub fn count(&self) -> usize {
-        self.keys.len()
-    }
-
-    pub fn of_row(&self, row: usize) -> usize {
-        self.of_row[row] as usize
+        self.keys.count()
     }
 
     pub fn key(&self, group: usize) -> &[u8] {
-        &self.keys[group]
+        self.keys.get(group)
     }
 
-    /// The group with this key, which is `likely` to be a given one.
-    pub fn find(&self, key: &[u8], likely: usize) -> Option<usize> {
-        if self.keys.get(likely).is_some_and(|likely| **likely == *key) {
-            return Some(likely);
-        }
-        let place = self
-            .by_key
-            .binary_search_by(|&group| self.key(group as usize).cmp(key))
-            .ok()?;
-        Some(self.by_key[place] as usize)
+    /// The group with this key, or else the one that would follow it. It is looked for from `near`.
+    pub fn find(&self, key: &[u8], near: usize) -> std::result::Result<usize, usize> {
+        self.keys.search(key, near)
     }
 
     /// A group's rearranged rows.
+    #[inline]
     pub fn rows(&self, group: usize) -> Range<usize> {
         self.starts[group] as usize..self.starts[group + 1] as usize
     }
 
-    /// A group's rearranged rows that come from the table's `rows`.
-    pub fn rows_from(&self, group: usize, rows: &Range<usize>) -> Range<usize> {
-        let all = self.rows(group);
-        let before = |limit: usize| {
-            self.order.values()[all.clone()].partition_point(|&row| (row as usize) < limit)
-        };
-        all.start + before(rows.start)..all.start + before(rows.end)
+    /// The table's positions of a group's rows, in order.
+    #[inline]
+    pub fn positions(&self, group: usize) -> &[u32] {
+        &self.order.values()[self.rows(group)]
     }
 
-    /// Every group that has a row among the table's `rows`, and perhaps others.
-    pub fn among(&self, rows: &Range<usize>) -> Vec<usize> {
-        if rows.len() > ROWS_TO_MEET_EVERY_GROUP * self.keys.len() {
-            return (0..self.keys.len()).collect();
+    /// Those of one group's rearranged rows that come from the table's `rows`.
+    #[inline]
+    pub fn narrow(&self, rearranged: Range<usize>, rows: &Range<usize>) -> Range<usize> {
+        let positions = &self.order.values()[rearranged.clone()];
+        let before = |limit: usize| match positions {
+            [first, ..] if *first as usize >= limit => 0,
+            [.., last] if (*last as usize) < limit => positions.len(),
+            _ => positions.partition_point(|&row| (row as usize) < limit),
+        };
+        rearranged.start + before(rows.start)..rearranged.start + before(rows.end)
+    }
+
+    /// In order, each group that has any of the table's `rows`, with rearranged rows that include
+    /// those. It may give other groups too.
+    pub fn among(
+        &self,
+        rows: &Range<usize>,
+    ) -> impl Iterator<Item = (usize, Range<usize>)> + use<'_> {
+        let is_short = rows.len() <= ROWS_TO_MEET_MOST_GROUPS * self.count()
+            && rows.len() <= self.places.len().div_ceil(TABLE_PER_SHORT_RUN);
+        let mut found: Vec<(usize, Range<usize>)> = Vec::new();
+        let mut all = 0..self.count();
+        if is_short {
+            all = 0..0;
+            let mut places = self.places[rows.clone()].to_vec();
+            places.sort_unstable();
+            for place in places {
+                match found.last_mut() {
+                    Some((group, run)) if place < self.starts[*group + 1] => run.end += 1,
+                    _ => {
+                        let group = self.starts.partition_point(|&start| start <= place) - 1;
+                        found.push((group, place as usize..place as usize + 1));
+                    }
+                }
+            }
         }
-        let mut seen = vec![0_u64; self.keys.len().div_ceil(64)];
-        for &group in &self.of_row[rows.clone()] {
-            seen[group as usize / 64] |= 1 << (group % 64);
-        }
-        let mut groups = Vec::new();
-        for (word, &mask) in seen.iter().enumerate() {
-            groups.extend(bits(mask).map(|bit| word * 64 + bit));
-        }
-        groups
+        found
+            .into_iter()
+            .chain(all.map(|group| (group, self.rows(group))))
+    }
+
+    /// The value of each of the table's rows, rearranged.
+    pub fn rearrange_32(&self, value: impl Fn(usize) -> u32 + Sync) -> Vec<u32> {
+        scatter_32(&self.places, value)
+    }
+
+    /// Like [`Self::rearrange_32`], for wider values.
+    pub fn rearrange_64(&self, value: impl Fn(usize) -> u64 + Sync) -> Vec<u64> {
+        scatter_64(&self.places, value)
     }
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use arrow_array::{Float64Array, LargeStringArray};
+    use crate::table::coded::tests::piece;
+    use crate::table::group_values;
+    use arrow_array::{ArrayRef, Float64Array, Int64Array, LargeStringArray};
     use std::sync::Arc;
 
+    fn groups_of(piece: ArrayRef) -> Groups {
+        Groups::new(&[Column::concat(vec![piece]).unwrap()], &Cache::new(0)).unwrap()
+    }
+
     fn teams() -> Groups {
-        let names = LargeStringArray::from(vec![Some("b"), Some("a"), None, Some("b"), Some("a")]);
-        Groups::new(&[Arc::new(names)], &Cache::new(0)).unwrap()
+        let names = vec![Some("b"), Some("a"), None, Some("b"), Some("a")];
+        groups_of(Arc::new(LargeStringArray::from(names)))
     }
 
     #[test]
-    fn rows_are_rearranged_group_after_group() {
+    fn rows_are_rearranged_in_the_order_of_their_keys() {
         let groups = teams();
-        assert_eq!(groups.order.values()[..], [0, 3, 1, 4, 2]);
+        assert_eq!(groups.order.values()[..], [1, 4, 0, 3, 2]);
         assert_eq!(groups.rows(1), 2..4);
-        assert_eq!(groups.rows_from(1, &(2..5)), 3..4);
-        assert_eq!(groups.among(&(2..4)), [0, 2]);
+        assert_eq!(groups.narrow(2..4, &(2..5)), 3..4);
+        assert!(groups.among(&(3..4)).eq([(1, 3..4)]));
+    }
+
+    #[test]
+    fn a_dictionary_gives_the_same_groups_without_its_unused_texts() {
+        let codes = [Some(0), Some(2), None, Some(0), Some(2)];
+        let groups = groups_of(piece(&["b", "unused", "a"], &codes));
+        assert_eq!(groups.order, teams().order);
+        assert_eq!(groups.keys, teams().keys);
     }
 
     #[test]
     fn a_key_finds_its_group_whatever_the_guess() {
         let groups = teams();
-        assert_eq!(groups.find(b"a", 0), Some(1));
-        assert_eq!(groups.find(b"c", 0), None);
+        assert_eq!(groups.find(b"a", 2), Ok(0));
+        assert_eq!(groups.find(b"c", 0), Err(2));
         assert_eq!(group_values(groups.key(2)).collect::<Vec<_>>(), [None]);
     }
 
     #[test]
     fn both_zeros_are_one_group() {
-        let groups = Groups::new(
-            &[Arc::new(Float64Array::from(vec![-0.0, 0.0]))],
-            &Cache::new(0),
-        )
-        .unwrap();
+        let groups = groups_of(Arc::new(Float64Array::from(vec![-0.0, 0.0])));
         assert_eq!(groups.count(), 1);
         assert_eq!(groups.key(0), b"0.0");
+    }
+
+    #[test]
+    fn runs_that_are_counted_apart_keep_each_group_in_order() {
+        let rows = 2 * ROWS_PER_TASK as u32 + 5;
+        let value = |row: u32| i64::from(row % 1_000 * (row % 7) % 10);
+        let groups = groups_of(Arc::new(Int64Array::from_iter_values((0..rows).map(value))));
+        let mut expected: Vec<u32> = (0..rows).collect();
+        expected.sort_by_key(|&row| value(row));
+        assert!(groups.order.values()[..] == expected[..]);
     }
 }

@@ -3,9 +3,10 @@
 use arrow_array::cast::AsArray;
 use arrow_array::types::{Decimal128Type, Float64Type, Int64Type};
 use arrow_array::{Array, Float64Array};
-use arrow_buffer::ScalarBuffer;
+use arrow_buffer::{Buffer, NullBuffer, ScalarBuffer};
 use rayon::prelude::*;
 
+use super::groups::Groups;
 use crate::bounds::Bounds;
 use crate::kind::Kind;
 use crate::simd::{larger, vectorised};
@@ -30,14 +31,30 @@ pub struct Numbers {
 impl Numbers {
     /// Copies the values only if they are not plain, finite floats already.
     pub fn of(array: &dyn Array) -> Self {
-        let floats = floats(array);
-        let values: ScalarBuffer<f64> = match floats.nulls() {
-            Some(_) => floats
-                .iter()
-                .map(|value| value.unwrap_or(f64::NAN))
-                .collect(),
-            None => floats.values().clone(),
-        };
+        if let Some(plain) = array.as_primitive_opt::<Float64Type>()
+            && plain.null_count() == 0
+        {
+            let mut numbers = Self::of_values(plain.values().clone());
+            if numbers.finite.ptr_eq(&numbers.values) {
+                numbers.bytes = 0;
+            }
+            return numbers;
+        }
+        let cells = FloatCells::of(array);
+        let rows = (0..array.len())
+            .into_par_iter()
+            .with_min_len(VALUES_PER_TASK);
+        Self::of_values(rows.map(|row| cells.at(row)).collect::<Vec<f64>>().into())
+    }
+
+    /// The numbers of a column's rows once they are rearranged by group.
+    pub fn rearranged(array: &dyn Array, groups: &Groups) -> Self {
+        let cells = FloatCells::of(array);
+        let bits = groups.rearrange_64(|row| cells.at(row).to_bits());
+        Self::of_values(Buffer::from_vec(bits).into())
+    }
+
+    fn of_values(values: ScalarBuffer<f64>) -> Self {
         let bytes = size_of_val(&values[..]);
         let range = extremes(&values);
         if range.is_some_and(|range| !range.magnitude().is_finite()) {
@@ -50,12 +67,48 @@ impl Numbers {
                 bytes: 2 * bytes,
             };
         }
-        let shared = array.null_count() == 0 && Kind::of(array.data_type()) == Some(Kind::Float);
         Self {
             finite: values.clone(),
             values,
             range,
-            bytes: if shared { 0 } else { bytes },
+            bytes,
+        }
+    }
+}
+
+/// Reads a column's cells as floats one by one, so that integers need no copy in between.
+struct FloatCells {
+    values: FloatSource,
+    nulls: Option<NullBuffer>,
+}
+
+enum FloatSource {
+    Integers(ScalarBuffer<i64>),
+    Floats(ScalarBuffer<f64>),
+}
+
+impl FloatCells {
+    fn of(array: &dyn Array) -> Self {
+        if let Some(integers) = array.as_primitive_opt::<Int64Type>() {
+            return Self {
+                values: FloatSource::Integers(integers.values().clone()),
+                nulls: integers.nulls().cloned(),
+            };
+        }
+        let (_, values, nulls) = floats(array).into_parts();
+        Self {
+            values: FloatSource::Floats(values),
+            nulls,
+        }
+    }
+
+    /// NaN for a missing cell.
+    #[inline(always)]
+    fn at(&self, row: usize) -> f64 {
+        match (&self.nulls, &self.values) {
+            (Some(nulls), _) if nulls.is_null(row) => f64::NAN,
+            (_, FloatSource::Integers(values)) => values[row] as f64,
+            (_, FloatSource::Floats(values)) => values[row],
         }
     }
 }
