@@ -41,6 +41,20 @@ pub(crate) fn bind_score(
         .map_err(|error| error.within("score"))
 }
 
+/// The time, and the columns of a score and a filter.
+pub(crate) fn ranked_columns(
+    score: &Score,
+    filter: Option<&Filter>,
+    schema: &Schema,
+) -> Vec<usize> {
+    let mut columns = filter.map(Filter::columns).unwrap_or_default();
+    columns.push(schema.time);
+    columns.extend(&score.columns);
+    columns.sort_unstable();
+    columns.dedup();
+    columns
+}
+
 impl Query {
     /// `ranges` is asked only for the columns under `minmax`.
     pub fn new(question: Question, schema: &Schema, ranges: Ranges<'_>) -> Result<Self> {
@@ -70,6 +84,16 @@ impl Query {
             score,
             filter,
         })
+    }
+
+    /// The columns that decide which records are answers, each once: the time, and those of the
+    /// score, the filter and the groups.
+    pub fn ranked_columns(&self, schema: &Schema) -> Vec<usize> {
+        let mut columns = ranked_columns(&self.score, self.filter.as_ref(), schema);
+        columns.extend(&self.by);
+        columns.sort_unstable();
+        columns.dedup();
+        columns
     }
 
     /// What a sentence calls the score: a column's name, or else the expression.

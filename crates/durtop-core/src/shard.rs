@@ -15,6 +15,7 @@ pub struct Shard {
 }
 
 /// The shards whose own times meet `times`.
+#[inline]
 pub fn shards_in(shards: &[Shard], times: Interval) -> Range<usize> {
     let first = shards.partition_point(|shard| shard.own.to < times.from);
     if times.is_empty() {

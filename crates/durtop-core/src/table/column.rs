@@ -5,7 +5,9 @@ use std::sync::Arc;
 use arrow_array::cast::AsArray;
 use arrow_array::types::Int64Type;
 use arrow_array::{Array, ArrayRef, Int64Array, UInt32Array};
+use arrow_buffer::NullBuffer;
 
+use super::coded::{Coded, spell_out};
 use super::exact::ExactColumn;
 use super::join::join;
 use crate::error::Result;
@@ -18,6 +20,8 @@ const SPACING_SAMPLE: usize = 64;
 #[derive(Clone, Debug)]
 pub enum Column {
     Array(ArrayRef),
+    /// Text that came with a dictionary.
+    Coded(Coded),
     /// Evenly spaced integers, as row numbers and many time columns are.
     Steps {
         first: i64,
@@ -33,6 +37,10 @@ impl Column {
         if pieces.iter().all(|piece| steps.extend_steps(piece)) {
             return Ok(steps);
         }
+        if let Some(coded) = Coded::join(&pieces) {
+            return Ok(Self::Coded(coded));
+        }
+        let pieces = pieces.into_iter().map(spell_out).collect::<Result<_>>()?;
         join(pieces).map(Self::Array)
     }
 
@@ -81,36 +89,56 @@ impl Column {
         follows
     }
 
-    /// All the cells. Steps are written out, which takes memory.
-    pub fn array(&self) -> ArrayRef {
-        match *self {
+    /// All the cells. Steps and codes are written out, which takes memory.
+    pub fn array(&self) -> Result<ArrayRef> {
+        Ok(match *self {
             Self::Array(ref array) => array.clone(),
+            Self::Coded(ref coded) => coded.spelled_out()?,
             Self::Steps { first, step, rows } => Arc::new(Int64Array::from_iter_values(
                 (0..rows as i64).map(|i| first + step * i),
             )),
-        }
+        })
     }
 
     /// The cells at the given positions.
     pub fn take(&self, positions: &UInt32Array) -> Result<ArrayRef> {
         Ok(match *self {
             Self::Array(ref array) => arrow_select::take::take(array, positions, None)?,
+            Self::Coded(ref coded) => coded.subset(positions)?.spelled_out()?,
             Self::Steps { first, step, .. } => {
                 Arc::new(positions.unary::<_, Int64Type>(|i| first + step * i64::from(i)))
             }
         })
     }
 
+    /// Like [`Self::take`], as a column. It keeps its dictionary, and may turn out evenly spaced.
+    pub fn subset(&self, positions: &UInt32Array) -> Result<Self> {
+        match self {
+            Self::Coded(coded) => coded.subset(positions).map(Self::Coded),
+            _ => Self::concat(vec![self.take(positions)?]),
+        }
+    }
+
     pub fn exact(&self) -> Result<ExactColumn> {
         match *self {
             Self::Array(ref array) => ExactColumn::of(array),
+            Self::Coded(ref coded) => ExactColumn::of(&coded.texts),
             Self::Steps { first, step, .. } => Ok(ExactColumn::Steps { first, step }),
+        }
+    }
+
+    pub fn nulls(&self) -> Option<&NullBuffer> {
+        match self {
+            Self::Array(array) => array.nulls(),
+            Self::Coded(coded) => coded.codes.nulls(),
+            Self::Steps { .. } => None,
         }
     }
 
     pub fn bytes(&self) -> usize {
         match self {
             Self::Array(array) => durtop_arrow::array_bytes(array),
+            Self::Coded(coded) => coded.bytes(),
             Self::Steps { .. } => 0,
         }
     }

@@ -74,42 +74,108 @@ impl ExactColumn {
         }
     }
 
-    /// The first position in the sorted `rows` whose time is not `early`, searching outwards from
-    /// `guess`.
-    #[inline]
-    pub fn partition(
-        &self,
-        rows: Range<usize>,
-        guess: usize,
-        early: impl Fn(Time) -> bool,
-    ) -> usize {
-        let mut low = rows.start;
-        let mut high = rows.end;
-        let mut probe = guess.min(high.saturating_sub(1)).max(low);
-        let mut stride = 1_usize;
-        while low < high {
-            if early(self.at(probe)) {
-                low = probe + 1;
-                probe = probe.saturating_add(stride);
-            } else {
-                high = probe;
-                probe = probe.saturating_sub(stride);
-            }
-            stride = stride.saturating_mul(2);
-            // Once a stride overshoots, the target is bracketed, and every later one overshoots
-            // too.
-            if !(low..high).contains(&probe) {
-                probe = low.midpoint(high);
-            }
+    /// Are the times of the first so many rows in order?
+    pub(super) fn is_sorted(&self, rows: usize) -> bool {
+        match self {
+            Self::Steps { step, .. } => *step >= 0 || rows <= 1,
+            Self::Scaled { values, .. } => values[..rows].is_sorted(),
+            Self::Days(days) => days[..rows].is_sorted(),
+            Self::Exact(values) => values[..rows].is_sorted(),
         }
-        low
+    }
+
+    /// The first position in the sorted `rows` whose time is not before `time`, searching outwards
+    /// from `guess`.
+    #[inline]
+    pub fn first_from(&self, rows: Range<usize>, guess: usize, time: Time) -> usize {
+        let guess = guess.saturating_sub(rows.start);
+        let place = match self {
+            &Self::Steps { first, step } => {
+                let first = Time::from(first) + Time::from(step) * rows.start as Time;
+                let distance = units_up(time, NANOS as i64).saturating_sub(first);
+                match step {
+                    _ if distance <= 0 => 0,
+                    1.. => units_up(distance, step).min(rows.len() as Time) as usize,
+                    // Sorted rows that do not rise all have one time.
+                    _ => rows.len(),
+                }
+            }
+            Self::Scaled { values, unit } => {
+                count_below(&values[rows.clone()], guess, units_up(time, *unit))
+            }
+            Self::Days(days) => count_below(
+                &days[rows.clone()],
+                guess,
+                units_up(time, NANOS_PER_DAY as i64),
+            ),
+            Self::Exact(values) => count_below(&values[rows.clone()], guess, time),
+        };
+        rows.start + place
+    }
+
+    /// Like [`Self::first_from`], for the first position whose time is after `time`.
+    #[inline]
+    pub fn first_after(&self, rows: Range<usize>, guess: usize, time: Time) -> usize {
+        // No record has the last time of all.
+        self.first_from(rows, guess, time.saturating_add(1))
     }
 
     /// The positions in the sorted `rows` whose times lie in `times`.
     pub fn within(&self, rows: Range<usize>, times: Interval) -> Range<usize> {
-        let start = self.partition(rows.clone(), rows.start, |time| time < times.from);
-        start..self.partition(start..rows.end, rows.end, |time| time <= times.to)
+        let start = self.first_from(rows.clone(), rows.start, times.from);
+        start..self.first_after(start..rows.end, rows.end, times.to)
     }
+}
+
+/// A time in stored units, rounded up. Comparing in those is faster than widening every cell.
+#[inline]
+fn units_up(time: Time, unit: i64) -> Time {
+    let Ok(small) = i64::try_from(time) else {
+        // The ends of time are the usual case, and spare a long division.
+        if time.unsigned_abs() >= Time::MAX.unsigned_abs() {
+            return time;
+        }
+        return time.div_euclid(unit.into()) + Time::from(time.rem_euclid(unit.into()) > 0);
+    };
+    let divided =
+        |unit: i64| Time::from(small.div_euclid(unit)) + Time::from(small.rem_euclid(unit) > 0);
+    // Dividing by a known number is a multiplication.
+    const SECOND: i64 = NANOS as i64;
+    const DAY: i64 = NANOS_PER_DAY as i64;
+    match unit {
+        1 => time,
+        1_000 => divided(1_000),
+        SECOND => divided(SECOND),
+        DAY => divided(DAY),
+        _ => divided(unit),
+    }
+}
+
+/// How many of the sorted values are below a limit. It brackets the place by strides that double
+/// from `guess`, and then halves that without a branch.
+#[inline]
+fn count_below<T: Copy + Ord + TryFrom<Time>>(values: &[T], guess: usize, limit: Time) -> usize {
+    /// Two cache lines: a guess is seldom nearer, and each stride is a branch that is hard to predict.
+    const FIRST_STRIDE: usize = 16;
+
+    let Ok(limit) = T::try_from(limit) else {
+        return if limit < 0 { 0 } else { values.len() };
+    };
+    let is_below = |place: usize| values[place] < limit;
+    let mut low = guess.min(values.len());
+    let mut high = low;
+    let mut stride = FIRST_STRIDE;
+    while low > 0 && !is_below(low - 1) {
+        high = low - 1;
+        low = low.saturating_sub(stride);
+        stride *= 2;
+    }
+    while high < values.len() && is_below(high) {
+        low = high + 1;
+        high = values.len().min(high + stride);
+        stride *= 2;
+    }
+    low + values[low..high].partition_point(|&value| value < limit)
 }
 
 /// The permutation that sorts rows by time and then by row number, or `None` if they are in that
@@ -206,9 +272,36 @@ mod tests {
     fn a_search_ends_in_the_same_place_from_any_guess() {
         let times = column(&[1, 3, 3, 3, 5, 8, 9]);
         for guess in 0..10 {
-            assert_eq!(times.partition(0..7, guess, |time| time <= 3), 4);
+            assert_eq!(times.first_after(0..7, guess, 3), 4);
         }
         assert_eq!(times.within(0..7, Interval::new(3, 7)), 1..5);
+    }
+
+    #[test]
+    fn every_stored_form_is_searched_as_its_times_are() {
+        let thirds = |row: i32| row / 3 - 20;
+        let columns = [
+            ExactColumn::Steps {
+                first: -70,
+                step: 3,
+            },
+            ExactColumn::Steps { first: 5, step: 0 },
+            ExactColumn::Days((0..200).map(thirds).collect()),
+            ExactColumn::Scaled {
+                values: (0..200).map(|row| i64::from(thirds(row)) << 55).collect(),
+                unit: 1_000,
+            },
+        ];
+        for column in columns {
+            let near_rows = (0..200).flat_map(|row| [-1, 0, 1].map(|off| column.at(row) + off));
+            for (time, guess) in near_rows
+                .chain([Time::MIN, Time::MAX])
+                .zip((0..230).step_by(37).cycle())
+            {
+                let expected = (7..190).find(|&row| column.at(row) >= time).unwrap_or(190);
+                assert_eq!(column.first_from(7..190, guess, time), expected, "{time}");
+            }
+        }
     }
 
     #[test]

@@ -3,12 +3,16 @@
 mod builder;
 mod cache;
 mod cells;
+mod coded;
 mod column;
 mod convert;
 mod exact;
 mod groups;
 mod join;
+mod keys;
+mod numbering;
 mod numbers;
+mod scattered;
 mod view;
 
 use std::ops::Range;
@@ -19,24 +23,34 @@ use arrow_array::{ArrayRef, RecordBatch, UInt32Array};
 pub use builder::TableBuilder;
 pub use cache::Cache;
 pub use cells::Cells;
-use column::Column;
+pub use coded::{Coded, spell_out};
+pub use column::Column;
 pub use convert::{convert, first_rounded_as_float};
 pub use exact::{ExactColumn, time_array, time_order};
-pub use groups::{Groups, group_values};
+pub use groups::Groups;
+pub use keys::group_values;
 pub use numbers::{Numbers, floats, nan_as_null};
+pub use scattered::Scattered;
 pub use view::{ExactCells, View};
 
 use crate::bounds::Bounds;
-use crate::error::Result;
+use crate::error::{Error, Result};
 use crate::schema::Schema;
 use crate::time::Interval;
 
+/// The fewest cells that are worth handing to another thread. Less work is done on the caller's,
+/// and so never waits for the shared threads.
+const ROWS_PER_TASK: usize = 1 << 18;
+
 /// The rows of a shard with its overlap, or of a whole file, sorted by time and then by `_row`.
+///
+/// It may have only some of its columns. Clones share their cells.
+#[derive(Clone)]
 pub struct Table {
     /// Names the table in a [`Cache`]. Tables with one name hold the same rows.
     name: Arc<str>,
     schema: Arc<Schema>,
-    columns: Vec<Column>,
+    columns: Vec<Option<Column>>,
     times: ExactColumn,
     rows: usize,
 }
@@ -51,6 +65,18 @@ impl Table {
         builder.finish(name)
     }
 
+    /// Columns of so many rows in any order, which is enough to run a filter on. The time of each
+    /// row is its position.
+    pub(crate) fn unsorted(schema: Arc<Schema>, columns: Vec<Option<Column>>, rows: usize) -> Self {
+        Self {
+            name: "unsorted".into(),
+            schema,
+            columns,
+            times: ExactColumn::Steps { first: 0, step: 1 },
+            rows,
+        }
+    }
+
     pub fn schema(&self) -> &Arc<Schema> {
         &self.schema
     }
@@ -60,7 +86,7 @@ impl Table {
     }
 
     pub fn bytes(&self) -> usize {
-        self.columns.iter().map(Column::bytes).sum()
+        self.columns.iter().flatten().map(Column::bytes).sum()
     }
 
     pub fn times(&self) -> &ExactColumn {
@@ -78,14 +104,48 @@ impl Table {
         self.times.within(0..self.rows, times)
     }
 
+    pub fn has(&self, column: usize) -> bool {
+        self.columns[column].is_some()
+    }
+
+    /// Fails if the table was made without it.
+    pub fn column(&self, column: usize) -> Result<&Column> {
+        let absent = || Error::failed(format!("column {column} has not been read"));
+        self.columns[column].as_ref().ok_or_else(absent)
+    }
+
+    /// Adds a column whose rows are in the table's order.
+    pub fn insert(&mut self, number: usize, column: Column) {
+        self.columns[number] = Some(column);
+    }
+
+    /// The rows at some positions, which are in order, with the time and the given columns.
+    fn subset(&self, positions: &UInt32Array, wanted: &[usize]) -> Result<Self> {
+        let time = self.column(self.schema.time)?.subset(positions)?;
+        let mut subset = Self {
+            name: self.name.clone(),
+            schema: self.schema.clone(),
+            columns: vec![None; self.columns.len()],
+            times: time.exact()?,
+            rows: positions.len(),
+        };
+        subset.insert(self.schema.time, time);
+        for &column in wanted {
+            if !subset.has(column) {
+                subset.insert(column, self.column(column)?.subset(positions)?);
+            }
+        }
+        Ok(subset)
+    }
+
     /// All the cells of a column.
-    pub fn array(&self, column: usize) -> ArrayRef {
-        self.columns[column].array()
+    pub fn array(&self, column: usize) -> Result<ArrayRef> {
+        self.column(column)?.array()
     }
 
     /// The cells of a column at the given positions.
     pub fn take(&self, column: usize, positions: &UInt32Array) -> Result<ArrayRef> {
-        self.columns[column].take(positions)
+        self.column(column)?.take(positions)
     }
 
     /// The least and greatest finite value of a numeric column.

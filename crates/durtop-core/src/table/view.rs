@@ -1,20 +1,24 @@
 //! A table as one query sees it: in time order, or rearranged by group. What it derives is cached.
 
+use std::borrow::Cow;
 use std::cell::Cell;
+use std::ops::Range;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
-use arrow_array::{Array, ArrayRef};
-use arrow_buffer::NullBuffer;
+use arrow_array::{Array, UInt32Array, make_array};
+use arrow_buffer::{Buffer, NullBuffer};
 
 use super::column::Column;
 use super::{Cache, ExactColumn, Groups, Numbers, Table, floats};
 use crate::bounds::Bounds;
 use crate::error::Result;
+use crate::kind::Kind;
 
 /// Columns come out of a view in its own order of rows.
 pub struct View<'a> {
-    pub table: &'a Table,
+    /// One that it owns has only the rows that a query picked, and nothing of it is cached.
+    pub table: Cow<'a, Table>,
     /// `None` for a query without `--by`.
     pub groups: Option<Arc<Groups>>,
     pub cache: &'a Cache,
@@ -30,23 +34,44 @@ pub struct ExactCells {
 
 impl<'a> View<'a> {
     pub fn new(table: &'a Table, cache: &'a Cache, by: &'a [usize]) -> Result<Self> {
-        let mut view = Self {
-            table,
+        let view = Self {
+            table: Cow::Borrowed(table),
             groups: None,
             cache,
-            by,
+            by: &[],
             building: Cell::default(),
         };
+        view.grouped(by)
+    }
+
+    /// For a view without groups: only the rows at these positions, and only these columns.
+    pub fn picked(mut self, positions: &UInt32Array, columns: &[usize]) -> Result<Self> {
+        self.cache
+            .reserve(positions.len() * columns.len() * size_of::<u64>())?;
+        self.table = Cow::Owned(self.table.subset(positions, columns)?);
+        Ok(self)
+    }
+
+    /// For a view without groups: the same rows, grouped by these columns if there are any.
+    pub fn grouped(mut self, by: &'a [usize]) -> Result<Self> {
         if !by.is_empty() {
-            let build = || {
-                let columns = by
-                    .iter()
-                    .map(|&column| view.written_out(&table.columns[column]));
-                Groups::new(&columns.collect::<Result<Vec<_>>>()?, cache)
-            };
-            view.groups = Some(view.derived(format_args!("groups"), Groups::bytes, build)?);
+            self.groups = Some(self.groups_of(by)?);
+            self.by = by;
         }
-        Ok(view)
+        Ok(self)
+    }
+
+    /// For a view without groups: the rows that have each value of a column.
+    pub fn groups_by(&self, column: usize) -> Result<Arc<Groups>> {
+        self.groups_of(&[column])
+    }
+
+    fn groups_of(&self, by: &[usize]) -> Result<Arc<Groups>> {
+        debug_assert!(self.groups.is_none());
+        self.derived(format_args!("groups {by:?}"), Groups::bytes, || {
+            let columns = by.iter().map(|&column| self.table.column(column).cloned());
+            Groups::new(&columns.collect::<Result<Vec<_>>>()?, self.cache)
+        })
     }
 
     /// Something computed from these rows, built on first use. `name` must tell it from everything
@@ -58,6 +83,9 @@ impl<'a> View<'a> {
         bytes: impl FnOnce(&T) -> usize,
         build: impl FnOnce() -> Result<T>,
     ) -> Result<Arc<T>> {
+        if matches!(self.table, Cow::Owned(_)) {
+            return build().map(Arc::new);
+        }
         // One build may ask for another, whose time must not count twice.
         let before = self.building.get();
         let start = Instant::now();
@@ -72,20 +100,35 @@ impl<'a> View<'a> {
         item
     }
 
+    /// The rows of each group, or all of them if there are no groups.
+    pub fn groups_rows(&self) -> impl Iterator<Item = Range<usize>> {
+        let count = self.groups.as_ref().map_or(1, |groups| groups.count());
+        (0..count).map(|group| self.rows_of(group))
+    }
+
+    /// A view without groups has one, with number zero.
+    #[inline]
+    pub fn rows_of(&self, group: usize) -> Range<usize> {
+        match &self.groups {
+            Some(groups) => groups.rows(group),
+            None => 0..self.table.rows(),
+        }
+    }
+
     /// The time spent so far on building or waiting for derived items.
     pub fn building(&self) -> Duration {
         self.building.get()
     }
 
-    fn column(&self, column: usize) -> Result<Column> {
-        let stored = &self.table.columns[column];
+    pub fn column(&self, column: usize) -> Result<Column> {
+        let stored = self.table.column(column)?;
         let Some(groups) = &self.groups else {
             return Ok(stored.clone());
         };
         let build = || {
             self.cache
                 .reserve(stored.bytes().max(self.number_bytes()))?;
-            Ok(Column::Array(stored.take(&groups.order)?))
+            rearranged(stored, groups)
         };
         let rearranged = self.derived(format_args!("column {column}"), Column::bytes, build)?;
         Ok(Column::clone(&rearranged))
@@ -96,45 +139,22 @@ impl<'a> View<'a> {
         self.table.rows() * size_of::<f64>()
     }
 
-    /// A column's cells for a build, which needs room for them if they take none so far.
-    fn written_out(&self, column: &Column) -> Result<ArrayRef> {
-        if matches!(column, Column::Steps { .. }) {
-            self.cache.reserve(self.number_bytes())?;
-        }
-        Ok(column.array())
-    }
-
-    pub fn array(&self, column: usize) -> Result<ArrayRef> {
-        Ok(self.column(column)?.array())
-    }
-
     pub fn exact(&self, column: usize) -> Result<ExactCells> {
         let column = self.column(column)?;
-        let nulls = match &column {
-            Column::Array(array) => array.nulls().cloned(),
-            Column::Steps { .. } => None,
-        };
         Ok(ExactCells {
             values: column.exact()?,
-            nulls,
+            nulls: column.nulls().cloned(),
         })
     }
 
     /// A numeric column as floats.
     pub fn numbers(&self, column: usize) -> Result<Arc<Numbers>> {
-        let build = || {
-            let array = self.written_out(&self.column(column)?)?;
-            // One copy makes them floats, and another makes the missing ones NaN.
-            let copies =
-                usize::from(!array.data_type().is_floating()) + usize::from(array.null_count() > 0);
-            self.cache.reserve(copies * self.number_bytes())?;
-            Ok(Converted::new(Numbers::of(&array)))
-        };
+        let build = || self.convert(column).map(Converted::new);
         let converted = self.derived(format_args!("numbers {column}"), Converted::bytes, build)?;
         Ok(match &*converted {
             Converted::Copied(numbers) => numbers.clone(),
             Converted::Plain(range) => {
-                let values = floats(&self.array(column)?).values().clone();
+                let values = floats(&self.table.array(column)?).values().clone();
                 Arc::new(Numbers {
                     finite: values.clone(),
                     values,
@@ -144,6 +164,41 @@ impl<'a> View<'a> {
             }
         })
     }
+
+    fn convert(&self, column: usize) -> Result<Numbers> {
+        let stored = self.table.column(column)?;
+        let kind = self.table.schema.field(column).kind;
+        let is_plain = kind == Kind::Float && stored.nulls().is_none() && self.groups.is_none();
+        // Only arrays of floats and integers are read without a copy in between.
+        let is_read_directly =
+            matches!(stored, Column::Array(_)) && matches!(kind, Kind::Float | Kind::Integer);
+        let copies = usize::from(!is_plain) + usize::from(!is_read_directly);
+        self.cache.reserve(copies * self.number_bytes())?;
+        let array = stored.array()?;
+        Ok(match &self.groups {
+            Some(groups) => Numbers::rearranged(&array, groups),
+            None => Numbers::of(&array),
+        })
+    }
+}
+
+/// A column's rows, group after group.
+fn rearranged(column: &Column, groups: &Groups) -> Result<Column> {
+    let plain = match column {
+        Column::Array(array) if array.null_count() == 0 => array,
+        _ => return column.subset(&groups.order),
+    };
+    let values = match ExactColumn::of(plain) {
+        Ok(ExactColumn::Scaled { values, .. }) => {
+            Buffer::from_vec(groups.rearrange_64(|row| values[row] as u64))
+        }
+        Ok(ExactColumn::Days(days)) => {
+            Buffer::from_vec(groups.rearrange_32(|row| days[row] as u32))
+        }
+        _ => return column.subset(&groups.order),
+    };
+    let data = plain.to_data().into_builder().buffers(vec![values]);
+    Ok(Column::Array(make_array(data.build()?)))
 }
 
 /// What the cache keeps of a column's [`Numbers`].

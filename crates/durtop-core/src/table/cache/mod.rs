@@ -16,11 +16,6 @@ use crate::stop::{Pool, Share, Stop, lock};
 
 /// A larger budget or request is as good as endless, and could overflow the ledger's sums.
 const MOST_BYTES: u64 = 1 << 50;
-/// Each lane of working memory has one part in this many of the budget, on top of it: taking it
-/// from the budget would let a burst of queries evict the shards.
-const BUDGET_PER_WORKING_LANE: u64 = 16;
-/// With a smaller lane, a small worker could not make a few pages at once.
-const LEAST_WORKING_LANE_BYTES: u64 = 16 << 20;
 /// Less working memory than this is not counted, so that a light query never waits for it.
 const UNCOUNTED_WORKING_BYTES: u64 = 512 << 10;
 
@@ -41,11 +36,10 @@ struct Shared {
 impl Cache {
     pub fn new(budget_bytes: u64) -> Arc<Self> {
         let budget = budget_bytes.min(MOST_BYTES);
-        let lane = (budget / BUDGET_PER_WORKING_LANE).max(LEAST_WORKING_LANE_BYTES);
         Arc::new(Self {
             shared: Arc::new(Shared {
                 ledger: Mutex::new(Ledger::new(budget)),
-                working: Pool::new(lane),
+                working: Pool::beside(budget),
             }),
             task: None,
             stop: Stop::never(),
@@ -141,8 +135,16 @@ impl Cache {
             return Ok(None);
         }
         let pool = &self.shared.working;
-        self.reserve(bytes.saturating_sub(pool.lane_bytes()) as usize)?;
+        self.reserve(pool.excess(bytes) as usize)?;
         pool.take(bytes, &self.stop).map(Some)
+    }
+
+    /// The most working memory that a task gets without evicting anything.
+    pub fn working_lane_bytes(&self) -> usize {
+        match self.task {
+            Some(_) => self.shared.working.lane_bytes() as usize,
+            None => usize::MAX,
+        }
     }
 
     /// Drops the items of each table that `keep` refuses, as soon as no task holds them.
