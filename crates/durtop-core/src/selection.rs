@@ -3,7 +3,7 @@
 use crate::error::{Error, Result};
 use crate::expr::parse;
 use crate::filter::{Filter, RowFilter};
-use crate::index::LEAF;
+use crate::index::{Indexing, LEAF};
 use crate::kind::Kind;
 use crate::question::{Question, given};
 use crate::schema::Schema;
@@ -83,7 +83,7 @@ impl Selection {
             return Ok(chosen);
         };
         let cache = Cache::new(u64::MAX);
-        let mut filter = RowFilter::new(filter, &View::new(table, &cache, &[])?)?;
+        let mut filter = RowFilter::new(filter, &View::new(table, &cache, &[])?, Indexing::Scan)?;
         for start in rows.clone().step_by(LEAF) {
             let run = start..rows.end.min(start + LEAF);
             let passing = filter.passing(run.clone());

@@ -2,6 +2,7 @@
 
 use std::collections::BTreeSet;
 
+use super::list::List;
 use super::term::Terms;
 use super::{Filter, Operand};
 use crate::error::Result;
@@ -89,8 +90,16 @@ impl FilterBinder<'_> {
             let message = "this list is too long to compare with so long an expression";
             return Err(self.binder.fault(value, message));
         }
-        let equals = |item| self.compare(value, Comparison::Equal, item);
-        Ok(Filter::Or(items.iter().map(equals).collect::<Result<_>>()?))
+        let mut list = List::default();
+        for item in items {
+            let equals = self.compare(value, Comparison::Equal, item)?;
+            if is_literal(item) {
+                list.add(equals);
+            } else {
+                list.tests.push(equals);
+            }
+        }
+        Ok(list.finish())
     }
 
     fn null_test(&self, value: &Expr) -> Result<Filter> {
@@ -205,6 +214,14 @@ impl FilterBinder<'_> {
     }
 }
 
+/// Is it a number or text as it stands, with no arithmetic?
+fn is_literal(expr: &Expr) -> bool {
+    match &expr.node {
+        Node::Negate(inner) => is_literal(inner),
+        node => matches!(node, Node::Number(_) | Node::Text(_)),
+    }
+}
+
 /// The items' texts, if they are all text in quotes.
 fn all_texts(items: &[Expr]) -> Option<BTreeSet<String>> {
     let text = |item: &Expr| match &item.node {
@@ -296,6 +313,15 @@ mod tests {
         ));
         let error = bind("day = 1970").unwrap_err().to_string();
         assert!(error.starts_with("expected a date in quotes"), "{error}");
+    }
+
+    #[test]
+    fn the_literals_of_a_list_become_one_set() {
+        assert!(
+            matches!(bind("n in (3, -1, '3')"), Ok(Filter::ExactIn(0, set)) if set == [-NANOS, 3 * NANOS])
+        );
+        assert!(matches!(bind("zip in (7, 8)"), Ok(Filter::DigitsIn(2, _))));
+        assert!(matches!(bind("n in (1, 2, null)"), Ok(Filter::Or(tests)) if tests.len() == 2));
     }
 
     #[test]

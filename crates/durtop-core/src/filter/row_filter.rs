@@ -1,21 +1,25 @@
 //! Applies a condition to up to 64 rows at a time, as bit masks.
 
 use std::cmp::Ordering;
-use std::collections::BTreeSet;
 use std::ops::Range;
+use std::sync::Arc;
 
+use arrow_array::LargeStringArray;
 use arrow_array::cast::AsArray;
-use arrow_array::{Array, LargeStringArray};
 use arrow_buffer::NullBuffer;
+use foldhash::HashSet;
 
-use super::term::Terms;
+use super::cell_tests::{self, CellTest, mask};
+use super::number::Number;
+use super::term::{Constant, Terms};
 use super::term_values::{Formula, TermValues};
-use super::{Filter, Operand};
+use super::{Filter, Limits, Operand};
 use crate::error::Result;
 use crate::expr::Comparison;
+use crate::index::{BlockRanges, Indexing};
 use crate::score::Score;
 use crate::simd::bits;
-use crate::table::{ExactCells, ExactColumn, View};
+use crate::table::{Column, ExactCells, View};
 use crate::time::Time;
 
 /// Which rows a condition is true for, and which it is known for at all.
@@ -64,13 +68,28 @@ type Test<'a> = Box<dyn FnMut(Range<usize>) -> Truth + 'a>;
 /// A [`Filter`] attached to the columns of one table.
 pub struct RowFilter<'a> {
     test: Test<'a>,
+    limits: Limits<Arc<BlockRanges>>,
 }
 
 impl<'a> RowFilter<'a> {
-    pub fn new(filter: &'a Filter, view: &View<'_>) -> Result<Self> {
+    /// With indexes, it also knows nodes under which no row passes.
+    pub fn new(filter: &'a Filter, view: &View<'_>, indexing: Indexing) -> Result<Self> {
+        let limits = match indexing {
+            Indexing::Build => {
+                Limits::of(filter).try_map(&|&scale| BlockRanges::of(scale, view))?
+            }
+            Indexing::Scan => Limits::None,
+        };
         Ok(Self {
             test: test(filter, view)?,
+            limits,
         })
+    }
+
+    /// False if no row under this node of an index passes.
+    #[inline]
+    pub fn may_pass(&self, level: usize, node: usize) -> bool {
+        self.limits.admit(&|ranges| ranges.get(level, node))
     }
 
     /// Bit `i` is set if row `rows.start + i` passes. Bits beyond the rows mean nothing.
@@ -79,14 +98,6 @@ impl<'a> RowFilter<'a> {
         let truth = (self.test)(rows);
         truth.holds & truth.known
     }
-}
-
-/// Bit `i` is flag `i`.
-#[inline(always)]
-fn mask(flags: impl Iterator<Item = bool>) -> u64 {
-    flags
-        .enumerate()
-        .fold(0, |mask, (bit, flag)| mask | u64::from(flag) << bit)
 }
 
 /// The comparison is chosen outside the loop, so that each loop can vectorise.
@@ -104,34 +115,45 @@ fn compare<T: PartialOrd>(comparison: Comparison, pairs: impl Iterator<Item = (T
 
 /// A bit for each of `rows` whose cell is not null.
 fn present(nulls: Option<&NullBuffer>, rows: Range<usize>) -> u64 {
-    nulls.map_or(u64::MAX, |nulls| mask(rows.map(|row| nulls.is_valid(row))))
+    nulls.map_or(u64::MAX, |nulls| {
+        let chunks = nulls
+            .buffer()
+            .bit_chunks(nulls.offset() + rows.start, rows.len());
+        chunks
+            .iter()
+            .next()
+            .unwrap_or_else(|| chunks.remainder_bits())
+    })
 }
 
-/// One side of a comparison of text.
-enum Texts<'a> {
-    Column(LargeStringArray),
-    Literal(&'a str),
+/// A test of one column's cells, which is unknown where they are null.
+fn on_cells<'a>(nulls: Option<NullBuffer>, mut passing: CellTest<'a>) -> Test<'a> {
+    Box::new(move |rows| Truth {
+        holds: passing(rows.clone()),
+        known: present(nulls.as_ref(), rows),
+    })
 }
 
-impl<'a> Texts<'a> {
-    fn new(operand: &'a Operand<String>, view: &View<'_>) -> Result<Self> {
-        Ok(match operand {
-            Operand::Column(column) => Self::Column(view.array(*column)?.as_string().clone()),
-            Operand::Literal(text) => Self::Literal(text),
-        })
+/// A column of text, for a comparison with another.
+struct Texts {
+    column: Column,
+    /// Its dictionary, or else its cells.
+    texts: LargeStringArray,
+}
+
+impl Texts {
+    fn new(column: Column) -> Result<Self> {
+        let texts = match &column {
+            Column::Coded(coded) => coded.texts.clone(),
+            plain => plain.array()?.as_string().clone(),
+        };
+        Ok(Self { column, texts })
     }
 
     fn at(&self, row: usize) -> &str {
-        match self {
-            Self::Column(array) => array.value(row),
-            Self::Literal(text) => text,
-        }
-    }
-
-    fn present(&self, rows: Range<usize>) -> u64 {
-        match self {
-            Self::Column(array) => present(array.nulls(), rows),
-            Self::Literal(_) => u64::MAX,
+        match &self.column {
+            Column::Coded(coded) => self.texts.value(coded.codes.value(row) as usize),
+            _ => self.texts.value(row),
         }
     }
 }
@@ -151,9 +173,18 @@ fn test<'a>(filter: &'a Filter, view: &View<'_>) -> Result<Test<'a>> {
         Filter::Numbers(terms, comparison) => number_test(terms, *comparison, view)?,
         Filter::Exact(column, comparison, right) => exact_test(*column, *comparison, right, view)?,
         Filter::Text(left, comparison, right) => text_test(left, *comparison, right, view)?,
-        Filter::TextIn(column, wanted) => membership_test(*column, wanted, view)?,
+        Filter::TextIn(column, wanted) => on_texts(*column, |text| wanted.contains(text), view)?,
+        Filter::ExactIn(column, wanted) => {
+            let ExactCells { values, nulls } = view.exact(*column)?;
+            let wanted: HashSet<Time> = wanted.iter().copied().collect();
+            let passing =
+                move |rows: Range<usize>| mask(rows.map(|row| wanted.contains(&values.at(row))));
+            on_cells(nulls, Box::new(passing))
+        }
+        Filter::FloatIn(value, wanted) => float_list_test(value, wanted, view)?,
+        Filter::DigitsIn(column, wanted) => digits_list_test(*column, wanted, view)?,
         Filter::Missing(column) => {
-            let nulls = view.array(*column)?.nulls().cloned();
+            let nulls = view.column(*column)?.nulls().cloned();
             Box::new(move |rows| Truth::certain(!present(nulls.as_ref(), rows)))
         }
         Filter::Undefined(score) => {
@@ -235,17 +266,15 @@ fn exact_test<'a>(
     view: &View<'_>,
 ) -> Result<Test<'a>> {
     let left = view.exact(column)?;
-    // A literal is a column of one cell, which every row reads.
-    let stride = usize::from(matches!(right, Operand::Column(_)));
     let right = match *right {
         Operand::Column(column) => view.exact(column)?,
-        Operand::Literal(value) => ExactCells {
-            values: ExactColumn::Exact(vec![value].into()),
-            nulls: None,
-        },
+        Operand::Literal(value) => {
+            let passing = cell_tests::exact_test(left.values, comparison, value);
+            return Ok(on_cells(left.nulls, passing));
+        }
     };
     Ok(Box::new(move |rows| {
-        let pair = |row| (left.values.at(row), right.values.at(row * stride));
+        let pair = |row| (left.values.at(row), right.values.at(row));
         let known = |cells: &ExactCells| present(cells.nulls.as_ref(), rows.clone());
         Truth {
             holds: compare(comparison, rows.clone().map(pair)),
@@ -260,26 +289,81 @@ fn text_test<'a>(
     right: &'a Operand<String>,
     view: &View<'_>,
 ) -> Result<Test<'a>> {
-    let left = Texts::new(left, view)?;
-    let right = Texts::new(right, view)?;
+    let holds = move |a: &str, b: &str| compare(comparison, [(a, b)].into_iter()) == 1;
+    match (left, right) {
+        (Operand::Column(column), Operand::Literal(literal)) => {
+            on_texts(*column, move |text| holds(text, literal), view)
+        }
+        (Operand::Literal(literal), Operand::Column(column)) => {
+            on_texts(*column, move |text| holds(literal, text), view)
+        }
+        (Operand::Literal(left), Operand::Literal(right)) => {
+            let truth = Truth::certain(if holds(left, right) { u64::MAX } else { 0 });
+            Ok(Box::new(move |_| truth))
+        }
+        (Operand::Column(left), Operand::Column(right)) => {
+            let left = Texts::new(view.column(*left)?)?;
+            let right = Texts::new(view.column(*right)?)?;
+            Ok(Box::new(move |rows| {
+                let pairs = rows.clone().map(|row| (left.at(row), right.at(row)));
+                let known = |texts: &Texts| present(texts.column.nulls(), rows.clone());
+                Truth {
+                    holds: compare(comparison, pairs),
+                    known: known(&left) & known(&right),
+                }
+            }))
+        }
+    }
+}
+
+fn on_texts<'a>(
+    column: usize,
+    passes: impl Fn(&str) -> bool + 'a,
+    view: &View<'_>,
+) -> Result<Test<'a>> {
+    let column = view.column(column)?;
+    let nulls = column.nulls().cloned();
+    Ok(on_cells(nulls, cell_tests::text_test(column, passes)?))
+}
+
+fn float_list_test<'a>(value: &'a Score, wanted: &[f64], view: &View<'_>) -> Result<Test<'a>> {
+    // Adding zero gives -0.0 the bits of 0.0.
+    let bits_of = |value: &f64| (value + 0.0).to_bits();
+    let wanted: HashSet<u64> = wanted.iter().map(bits_of).collect();
+    let mut formula = Formula::new(value, view)?;
     Ok(Box::new(move |rows| {
-        let pairs = rows.clone().map(|row| (left.at(row), right.at(row)));
+        let values = formula.values(&rows).iter();
         Truth {
-            holds: compare(comparison, pairs),
-            known: left.present(rows.clone()) & right.present(rows),
+            holds: mask(values.clone().map(|value| wanted.contains(&bits_of(value)))),
+            known: mask(values.map(|value| !value.is_nan())),
         }
     }))
 }
 
-fn membership_test<'a>(
+/// Equal numbers have the same nearest float, so only those that share a cell's are compared with it.
+fn digits_list_test<'a>(
     column: usize,
-    wanted: &'a BTreeSet<String>,
+    wanted: &'a [Constant],
     view: &View<'_>,
 ) -> Result<Test<'a>> {
-    let texts = Texts::Column(view.array(column)?.as_string().clone());
-    Ok(Box::new(move |rows| Truth {
-        holds: mask(rows.clone().map(|row| wanted.contains(texts.at(row)))),
-        known: texts.present(rows),
+    let floats = view.numbers(column)?.values.clone();
+    let texts = Texts::new(view.column(column)?)?;
+    Ok(Box::new(move |rows| {
+        let is_wanted = |row: usize| {
+            let float = floats[row];
+            let first = wanted.partition_point(|number| number.estimate.value < float);
+            let mut alike = wanted[first..]
+                .iter()
+                .take_while(|number| number.estimate.value == float);
+            alike.any(|number| {
+                let cell = Number::parse(texts.at(row)).unwrap_or_else(|| Number::of_float(float));
+                cell.compare(&number.exact) == Some(Ordering::Equal)
+            })
+        };
+        Truth {
+            holds: mask(rows.clone().map(is_wanted)),
+            known: mask(floats[rows].iter().map(|float| !float.is_nan())),
+        }
     }))
 }
 

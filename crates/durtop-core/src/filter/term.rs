@@ -64,13 +64,26 @@ impl Constant {
     }
 
     /// Is it whole, and its estimate the very same number?
-    fn is_plain_integer(&self) -> bool {
+    pub(super) fn is_plain_integer(&self) -> bool {
         let estimate = Number::of_float(self.estimate.value);
         self.exact.is_whole() && estimate.compare(&self.exact) == Some(Ordering::Equal)
     }
 }
 
 impl Terms {
+    /// The columns that either side reads.
+    pub fn columns(&self) -> Vec<usize> {
+        let mut columns = Vec::new();
+        for step in self.left.steps.iter().chain(&self.right.steps) {
+            match step {
+                Step::Column(column, _) => columns.push(*column),
+                Step::Float(score) => columns.extend(&score.columns),
+                Step::Constant(_) | Step::Unary(_) | Step::Binary(_) => {}
+            }
+        }
+        columns
+    }
+
     /// `None` if the comparison is one of floats, which has no more exact answer.
     pub fn bind(binder: Binder<'_>, left: &Expr, right: &Expr) -> Result<Option<Self>> {
         let left = Term::bind(binder, left)?;

@@ -63,7 +63,7 @@ impl NumberColumn {
     fn new(column: usize, kind: Kind, view: &View<'_>) -> Result<Self> {
         let stored = match kind {
             Kind::Integer | Kind::Decimal => Stored::Billionths(view.exact(column)?.values),
-            Kind::Digits => Stored::Digits(view.array(column)?.as_string().clone()),
+            Kind::Digits => Stored::Digits(view.column(column)?.array()?.as_string().clone()),
             _ => Stored::AsFloats,
         };
         Ok(Self {

@@ -31,6 +31,10 @@ impl IndexColumns {
         Ok(Self { sum })
     }
 
+    pub fn columns(&self) -> &[usize] {
+        &self.sum.columns
+    }
+
     /// Builds the index of a table into the cache, unless it is there.
     pub fn build(&self, table: &Table, cache: &Cache) -> Result<()> {
         let view = View::new(table, cache, &[])?;
