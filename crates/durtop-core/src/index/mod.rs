@@ -5,9 +5,11 @@
 //! its weights.
 
 mod columns;
+mod durations;
 mod inputs;
 mod kernels;
 mod quantised;
+mod ranges;
 mod score_index;
 mod skyband;
 mod skyline;
@@ -16,9 +18,18 @@ mod tree;
 use std::ops::Range;
 
 pub use columns::IndexColumns;
+pub use durations::{Code, Durations, Records};
 pub use inputs::{Feature, Inputs};
+pub use ranges::BlockRanges;
 pub use score_index::ScoreIndex;
 pub use skyband::{Dominance, Skyband};
+
+/// Whether to build the indexes that a query needs. One query on a file is faster without.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Indexing {
+    Build,
+    Scan,
+}
 
 /// The rows in a leaf: as many as a mask has bits. Fewer would prune more finely, and make every
 /// index larger.

@@ -49,23 +49,28 @@ impl Interval {
 
     pub const EMPTY: Self = Self { from: 0, to: -1 };
 
+    #[inline]
     pub fn new(from: Time, to: Time) -> Self {
         Self { from, to }
     }
 
+    #[inline]
     pub fn is_empty(self) -> bool {
         self.from > self.to
     }
 
+    #[inline]
     pub fn contains(self, time: Time) -> bool {
         self.from <= time && time <= self.to
     }
 
     /// Does all of `other` lie within it?
+    #[inline]
     pub fn covers(self, other: Self) -> bool {
         self.from <= other.from && other.to <= self.to
     }
 
+    #[inline]
     pub fn intersect(self, other: Self) -> Self {
         Self {
             from: self.from.max(other.from),
@@ -73,18 +78,30 @@ impl Interval {
         }
     }
 
+    /// From the earlier start to the later end.
+    #[inline]
+    pub fn hull(self, other: Self) -> Self {
+        Self {
+            from: self.from.min(other.from),
+            to: self.to.max(other.to),
+        }
+    }
+
     /// Do the two share any time?
+    #[inline]
     pub fn meets(self, other: Self) -> bool {
         !self.intersect(other).is_empty()
     }
 
     /// Everything earlier than `time`.
+    #[inline]
     pub fn before(time: Time) -> Self {
         time.checked_sub(1)
             .map_or(Self::EMPTY, |to| Self::new(Time::MIN, to))
     }
 
     /// Everything later than `time`.
+    #[inline]
     pub fn after(time: Time) -> Self {
         time.checked_add(1)
             .map_or(Self::EMPTY, |from| Self::new(from, Time::MAX))
@@ -108,6 +125,7 @@ pub struct Sides<T> {
 }
 
 impl Sides<bool> {
+    #[inline]
     pub fn both(self) -> bool {
         self.before && self.after
     }

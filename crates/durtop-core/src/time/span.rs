@@ -1,5 +1,7 @@
 //! The length of one side of a window.
 
+use std::ops::RangeInclusive;
+
 use super::{NANOS, NANOS_PER_DAY, Time, parse_decimal};
 use crate::error::{Error, Result, quoted};
 use crate::kind::Kind;
@@ -135,6 +137,28 @@ impl Span {
         }
     }
 
+    /// No window's side is shorter or longer than this, whatever its time and zone.
+    pub(crate) fn lengths(self) -> RangeInclusive<u128> {
+        /// One zone's offsets from UTC differ by less than this.
+        const MOST_OFFSET_DAYS: Time = 2;
+        /// The days in 4,800 months, after which the calendar repeats.
+        const CYCLE_DAYS: Time = 146_097;
+        /// Short months, leap years and month ends take a run of months less far than this from as
+        /// many months of the average length.
+        const MOST_DRIFT_DAYS: Time = 9;
+        let nanos = |days: Time| (days.max(0) * NANOS_PER_DAY).unsigned_abs();
+        let around = |days: Time, margin: Time| nanos(days - margin)..=nanos(days + margin);
+        match self {
+            Self::Fixed(length) => length.unsigned_abs()..=length.unsigned_abs(),
+            Self::Days(days) => around(days.into(), MOST_OFFSET_DAYS),
+            Self::Months(months) => around(
+                Time::from(months) * CYCLE_DAYS / 4_800,
+                MOST_OFFSET_DAYS + MOST_DRIFT_DAYS,
+            ),
+            Self::All => u128::MAX..=u128::MAX,
+        }
+    }
+
     /// Roughly how long it is, to compare the two sides of a window.
     pub(super) fn rough(self) -> Time {
         match self {
@@ -149,6 +173,30 @@ impl Span {
 #[cfg(test)]
 mod tests {
     use super::*;
+
+    #[test]
+    fn calendar_spans_keep_to_their_lengths() {
+        use crate::time::{Clock, Direction};
+
+        for zone in ["Pacific/Apia", "America/Sitka"] {
+            let clock = Clock::new(Kind::TimestampMicros, zone.parse().unwrap());
+            let days = (-45_000..50_000).step_by(61).map(|day| day * NANOS_PER_DAY);
+            for span in [
+                Span::Days(7),
+                Span::Months(1),
+                Span::Months(7),
+                Span::Months(2_003),
+            ] {
+                for (time, direction) in days
+                    .clone()
+                    .zip([Direction::Back, Direction::Ahead].repeat(999))
+                {
+                    let length = clock.shift(time, span, direction).abs_diff(time);
+                    assert!(span.lengths().contains(&length), "{zone} {span:?} {time}");
+                }
+            }
+        }
+    }
 
     #[test]
     fn spans_are_read_or_refused_with_the_cause() {

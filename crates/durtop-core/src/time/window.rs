@@ -1,6 +1,6 @@
 //! The window around a record, and bounds on the windows of a whole range of records.
 
-use super::{Clock, Direction, Interval, Span, Time};
+use super::{Clock, Direction, Interval, Sides, Span, Time};
 use crate::kind::Kind;
 
 /// The times of a record's rivals, relative to its own. Both ends are included.
@@ -42,6 +42,16 @@ impl Window {
         let start = self.edge(times.from, self.back, Direction::Back);
         let end = self.edge(times.to, self.ahead, Direction::Ahead);
         Interval::new(start.earliest(), end.latest())
+    }
+
+    /// Does data that has records from the first time of `data` to the last reach each end of a
+    /// record's `window`? A side without a limit always counts as within it.
+    #[inline]
+    pub fn within_data(&self, window: Interval, data: Interval) -> Sides<bool> {
+        Sides {
+            before: self.back == Span::All || data.from <= window.from,
+            after: self.ahead == Span::All || window.to <= data.to,
+        }
     }
 
     /// Do its edges never step backwards as time advances?
