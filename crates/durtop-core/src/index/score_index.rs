@@ -9,7 +9,7 @@ use super::{FANOUT, MARGIN};
 use crate::bounds::Bounds;
 use crate::error::Result;
 use crate::score::{BLOCK, Linear, Registers, Score};
-use crate::simd::larger;
+use crate::simd::{larger, vectorised};
 use crate::table::View;
 
 /// Beyond this many columns nearly every record is on the skyline, and a node keeps only its
@@ -108,6 +108,16 @@ impl ScoreIndex {
 
     fn quantised_columns(&self) -> Option<&QuantisedColumns> {
         Option::as_ref(&self.quantised.as_ref()?.columns)
+    }
+
+    /// Is nearly every bound the score of some record? A hull's is, unless it had to be capped.
+    pub fn has_true_maxima(&self) -> bool {
+        self.tree
+            .as_ref()
+            .is_some_and(|TreeIndex { tree, method }| {
+                let runs_score = matches!(method, BoundMethod::RunScore { padding: 0.0 });
+                runs_score && (tree.summary() == NodeSummary::Hull || tree.features() == 1)
+            })
     }
 
     /// What `--explain` calls these indexes.
@@ -259,6 +269,9 @@ fn highest_scores(
     points: &FamilyPoints<'_>,
     registers: &mut Registers,
 ) -> [f64; FANOUT] {
+    if let Some([(first, a), (second, b)]) = score.program.as_sum_of_two() {
+        return highest_sums(points.feature(first), a, points.feature(second), b);
+    }
     let mut highest = [f64::NEG_INFINITY; FANOUT];
     for start in (0..points.count).step_by(BLOCK) {
         let count = BLOCK.min(points.count - start);
@@ -274,6 +287,20 @@ fn highest_scores(
         }
     }
     highest
+}
+
+vectorised! {
+    /// The same for the score `a * x + b * y`, in one pass rather than three. It rounds as the
+    /// score's program does.
+    fn highest_sums(x: &[f64], a: f64, y: &[f64], b: f64) -> [f64; FANOUT] {
+        let mut highest = [f64::NEG_INFINITY; FANOUT];
+        for (x, y) in x.as_chunks::<FANOUT>().0.iter().zip(y.as_chunks::<FANOUT>().0) {
+            for i in 0..FANOUT {
+                highest[i] = larger(highest[i], a * x[i] + b * y[i]);
+            }
+        }
+        highest
+    }
 }
 
 /// The highest bound that interval arithmetic gives among each sibling's points. The inputs' high

@@ -159,6 +159,10 @@ impl Tree {
         self.summary
     }
 
+    pub fn features(&self) -> usize {
+        self.features
+    }
+
     /// The nodes `FANOUT * family..` of a level, if that level is stored.
     pub fn family(&self, level: usize, family: usize) -> Option<FamilyPoints<'_>> {
         if level < self.lowest_level {

@@ -84,6 +84,15 @@ impl Program {
         Self { steps, depth }
     }
 
+    /// The two inputs and their weights, if the whole score is their weighted sum.
+    #[inline]
+    pub fn as_sum_of_two(&self) -> Option<[(usize, f64); 2]> {
+        match self.steps[..] {
+            [Step::Scaled(first, a), Step::AddScaled(second, b)] => Some([(first, a), (second, b)]),
+            _ => None,
+        }
+    }
+
     /// The scores of `rows` rows, where `input(i)` starts with those rows of input `i`.
     #[inline]
     pub fn run<'r, 'c>(

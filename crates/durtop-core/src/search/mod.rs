@@ -8,6 +8,8 @@
 mod best;
 mod family;
 mod scorer;
+mod sweep;
+mod top_by_bounds;
 
 use std::collections::BinaryHeap;
 use std::ops::Range;
@@ -15,6 +17,7 @@ use std::ops::Range;
 pub use best::Best;
 use family::{Family, Node, QueuedNode, ROOT, tighten};
 pub use scorer::{Scorer, UNSCORED};
+pub use sweep::Count;
 
 use crate::index::{FANOUT, LEAF, ScoreIndex, top_level, width};
 use crate::problem::{Scored, TopK};
@@ -42,6 +45,8 @@ pub struct Search<'a> {
     families: Vec<Family>,
     /// Working memory for [`Self::top`].
     queue: BinaryHeap<QueuedNode>,
+    /// Working memory for [`Self::top_by_bounds`].
+    level_bounds: Vec<f64>,
     pub top_k_calls: u64,
     /// Once it is set, searches end early with only some of their records.
     stop: Stop,
@@ -89,16 +94,12 @@ impl<'a> Search<'a> {
             rows,
             families: Vec::with_capacity(EXPECTED_NODES),
             queue: BinaryHeap::with_capacity(EXPECTED_NODES),
+            level_bounds: Vec::new(),
             top_k_calls: 0,
             stop,
         };
         search.grow(top_level(rows), 0, ROOT);
         search
-    }
-
-    /// No record scores higher.
-    pub fn ceiling(&self) -> f64 {
-        self.families[ROOT].highest()
     }
 
     /// Makes the family whose first row is `start`, and returns its number.
@@ -118,6 +119,8 @@ impl<'a> Search<'a> {
                 bounds[..siblings].fill(f64::INFINITY);
             }
         }
+        self.scorer
+            .rule_out(level, start / width(level), &mut bounds[..siblings]);
         self.families.push(Family {
             bounds,
             children: [ROOT as u32; FANOUT],
@@ -199,6 +202,7 @@ impl<'a> Search<'a> {
                 }
             }
         }
+        best.trim();
     }
 
     /// Queues the promising nodes of a family.
@@ -295,7 +299,7 @@ impl<'a> Search<'a> {
         limit: u64,
     ) -> Counted {
         let mut counted = Counted::default();
-        self.visit_reaching(rows, direction, bar, |record| {
+        let mut visit = |record| {
             counted.count += 1;
             counted.last = Some(record);
             if counted.count < limit {
@@ -303,13 +307,39 @@ impl<'a> Search<'a> {
             } else {
                 END_VISIT
             }
-        });
+        };
+        if rows.len() > LEAF {
+            self.visit_reaching(rows, direction, bar, visit);
+            return counted;
+        }
+        // So few rows are scored sooner than the tree is descended.
+        let mut rows = rows;
+        while let Some(position) = match direction {
+            Direction::Back => rows.next_back(),
+            Direction::Ahead => rows.next(),
+        } {
+            let score = self.scorer.leaf(position / LEAF).scores[position % LEAF];
+            if score >= bar && visit(Scored { position, score }) == END_VISIT {
+                break;
+            }
+        }
         counted
     }
 
     /// The first record with a score that is met in `rows`, going in a direction.
     pub fn first_scored(&mut self, rows: Range<usize>, direction: Direction) -> Option<Scored> {
-        self.count(rows, direction, ANY_SCORE, 1).last
+        // Mostly it is the very first row, which takes no descent of the tree.
+        let nearest = match direction {
+            Direction::Back => rows.clone().next_back(),
+            Direction::Ahead => rows.clone().next(),
+        }?;
+        match TopK::score(self, nearest) {
+            Some(score) => Some(Scored {
+                position: nearest,
+                score,
+            }),
+            None => self.count(rows, direction, ANY_SCORE, 1).last,
+        }
     }
 }
 
@@ -317,7 +347,7 @@ impl TopK for Search<'_> {
     #[inline]
     fn score(&mut self, position: usize) -> Option<f64> {
         let score = self.scorer.leaf(position / LEAF).scores[position % LEAF];
-        (score != UNSCORED).then_some(score)
+        (score > UNSCORED).then_some(score)
     }
 
     fn top_k(&mut self, rows: Range<usize>, k: usize) -> Vec<Scored> {

@@ -7,7 +7,7 @@ use crate::error::Result;
 use crate::filter::RowFilter;
 use crate::index::LEAF;
 use crate::problem::Scored;
-use crate::score::{BLOCK, Registers, Score};
+use crate::score::{BLOCK, Op, Registers, Score};
 use crate::simd::{bits, larger, vectorised};
 use crate::stop::Stop;
 use crate::table::Numbers;
@@ -27,6 +27,10 @@ pub struct Scorer<'a> {
     inputs: Vec<Arc<Numbers>>,
     filter: Option<RowFilter<'a>>,
     rows: usize,
+    /// The scores are the column itself, so nothing has to be computed or remembered.
+    is_plain_column: bool,
+    /// The leaf of it that was read last, whose rows are not counted again.
+    last_plain_leaf: usize,
     registers: Registers,
     /// A direct-mapped cache: leaf `i` can only be in slot `i % SLOTS`.
     slots: [Slot; SLOTS],
@@ -50,7 +54,8 @@ impl Slot {
     };
 }
 
-/// The scores of one leaf, with [`UNSCORED`] for each row that has none.
+/// The scores of one leaf, with [`UNSCORED`] or NaN for each row that has none. Neither reaches
+/// any bar.
 pub struct LeafScores<'a> {
     pub scores: &'a [f64; LEAF],
     /// Their maximum, if they had to be computed and were not remembered.
@@ -65,6 +70,8 @@ impl<'a> Scorer<'a> {
         rows: usize,
     ) -> Self {
         Self {
+            is_plain_column: score.ops[..] == [Op::Input(0)] && filter.is_none(),
+            last_plain_leaf: usize::MAX,
             score,
             inputs,
             filter,
@@ -78,6 +85,14 @@ impl<'a> Scorer<'a> {
 
     #[inline]
     pub fn leaf(&mut self, leaf: usize) -> LeafScores<'_> {
+        if self.is_plain_column && (leaf + 1) * LEAF <= self.rows {
+            self.rows_scored +=
+                LEAF as u64 * u64::from(std::mem::replace(&mut self.last_plain_leaf, leaf) != leaf);
+            return LeafScores {
+                scores: &self.inputs[0].finite.as_chunks().0[leaf],
+                new_maximum: None,
+            };
+        }
         let mut new_maximum = None;
         if self.slots[leaf % SLOTS].leaf != leaf as u32 {
             let mut maximum = UNSCORED;
@@ -90,6 +105,35 @@ impl<'a> Scorer<'a> {
         }
     }
 
+    pub fn has_filter(&self) -> bool {
+        self.filter.is_some()
+    }
+
+    /// Gives [`UNSCORED`] as the bound of each node, from `first` on, in which the filter passes
+    /// nothing.
+    #[inline]
+    pub fn rule_out(&self, level: usize, first: usize, bounds: &mut [f64]) {
+        let Some(filter) = &self.filter else {
+            return;
+        };
+        for (node, bound) in (first..).zip(bounds) {
+            if !filter.may_pass(level, node) {
+                *bound = UNSCORED;
+            }
+        }
+    }
+
+    /// Appends the scores of a few rows.
+    #[inline]
+    pub fn append_scores(&mut self, mut rows: Range<usize>, scores: &mut Vec<f64>) {
+        while !rows.is_empty() {
+            let first = rows.start % LEAF;
+            let count = rows.len().min(LEAF - first);
+            scores.extend_from_slice(&self.leaf(rows.start / LEAF).scores[first..first + count]);
+            rows.start += count;
+        }
+    }
+
     /// Every row's score.
     pub fn all_scores(&mut self, stop: &Stop) -> Result<Vec<f64>> {
         let leaves = self.rows.div_ceil(LEAF);
@@ -98,7 +142,7 @@ impl<'a> Scorer<'a> {
             if stop.is_set() {
                 break;
             }
-            scores.extend_from_slice(self.leaf(leaf).scores);
+            scores.extend(self.leaf(leaf).scores.map(|score| larger(UNSCORED, score)));
         }
         scores.truncate(self.rows);
         stop.check().map(|()| scores)
