@@ -6,8 +6,8 @@
 /// rows reach every branch.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct Tuning {
-    /// The most records in one staircase, beyond k, before its stretch is shortened. More means
-    /// fewer top-k queries on sorted data; fewer bounds memory and keeps ranking in cache.
+    /// For a small k, the most records in one staircase, beyond k, before its stretch is shortened.
+    /// More means fewer top-k queries on sorted data; fewer bounds memory and keeps ranking in cache.
     pub(crate) max_staircase: usize,
     /// Windows with fewer rows than this cost less to rank row by row than to prune.
     pub(crate) small_window: usize,
@@ -30,12 +30,19 @@ pub struct Tuning {
     /// A threshold pass that expects to keep this many records is not tried: k is then so large
     /// that ranking outweighs the searches that the pass would save.
     pub(crate) max_threshold_records: usize,
-    /// In groups of fewer rows, nearly every leaf is needed, and a cheap score is faster scanned in
+    /// In groups of fewer rows, nearly every leaf is needed, and a sum of columns is faster scanned in
     /// order than looked up in an index.
     pub(crate) small_group: usize,
-    /// Groups are answered one after another and then sorted by time, so they are taken this many
-    /// rows at a time. More visits each group less often; fewer bounds the answers held at once.
-    pub(crate) grouped_slice: usize,
+    /// In a group of up to this many rows, each record is simply compared with its neighbours.
+    pub(crate) tiny_group: usize,
+    /// Up to this many rows are first checked against the records just before them.
+    pub(crate) few_rows: usize,
+    /// A filter that passes at most one row in this many has its rows picked out first. With more,
+    /// copying them would cost more than skipping the others.
+    pub(crate) rows_per_picked_row: usize,
+    /// Probes that may each count this many records, on average, are answered in one sweep. Below
+    /// that, a search for each is cheaper.
+    pub(crate) least_swept_limit: u64,
 }
 
 impl Tuning {
@@ -51,7 +58,10 @@ impl Tuning {
         threshold_windows: 24,
         max_threshold_records: 4_096,
         small_group: 8_192,
-        grouped_slice: 1 << 22,
+        tiny_group: 48,
+        few_rows: 64,
+        rows_per_picked_row: 32,
+        least_swept_limit: 16,
     };
 
     /// Settings that make data small enough for brute force cross every threshold. They are slow.
@@ -66,8 +76,18 @@ impl Tuning {
         threshold_windows: 3,
         max_threshold_records: 1_000,
         small_group: 100,
-        grouped_slice: 800,
+        tiny_group: 12,
+        few_rows: 16,
+        rows_per_picked_row: 2,
+        least_swept_limit: 2,
     };
+
+    /// The most records in one staircase when the `depth` best of a window matter. It grows with
+    /// k, because each stretch costs at least that: shorter ones would make the cost rows times k.
+    pub(crate) fn longest_staircase(&self, depth: usize) -> usize {
+        const STEPS_PER_K: usize = 4;
+        self.max_staircase.max(STEPS_PER_K * depth) + depth
+    }
 }
 
 impl Default for Tuning {

@@ -81,6 +81,12 @@ impl Problem {
         self.rows = rows;
     }
 
+    /// The rows that are each other's rivals.
+    #[inline]
+    pub(crate) fn group(&self) -> Range<usize> {
+        self.rows.clone()
+    }
+
     /// Rows per unit of time, or zero if no guess is to be made.
     fn density_of(&self, rows: &Range<usize>) -> f64 {
         if rows.len() <= TOO_FEW_TO_GUESS {
@@ -105,20 +111,26 @@ impl Problem {
 
     /// The first and last time of `rows`, which must not be empty.
     #[inline]
-    fn extent(&self, rows: &Range<usize>) -> Interval {
+    pub(crate) fn extent(&self, rows: &Range<usize>) -> Interval {
         Interval::new(self.times.at(rows.start), self.times.at(rows.end - 1))
+    }
+
+    /// About the group's row at a time, going by its density and the time of row `near`.
+    #[inline]
+    pub(crate) fn guess(&self, time: Time, near: usize) -> usize {
+        let guess = near as f64 + rough_difference(time, self.times.at(near)) * self.density;
+        (guess as usize).max(self.rows.start)
     }
 
     /// The rows whose times lie in `times`, looked for from row `near`. The start may lie beyond
     /// the end.
     #[inline]
     pub(crate) fn locate(&self, times: Interval, near: usize) -> Range<usize> {
-        let origin = self.times.at(near);
-        let guess = |time| (near as f64 + rough_difference(time, origin) * self.density) as usize;
+        let guess = |time| self.guess(time, near);
         let column = &self.times;
         let Interval { from, to } = times;
-        let start = column.partition(self.rows.clone(), guess(from), |time| time < from);
-        let end = column.partition(self.rows.clone(), guess(to), |time| time <= to);
+        let start = column.first_from(self.rows.clone(), guess(from), from);
+        let end = column.first_after(self.rows.clone(), guess(to), to);
         start..end
     }
 
@@ -149,6 +161,16 @@ impl Problem {
         let from = self.times.at(position);
         let to = self.window.clock.shift(from, span, Direction::Ahead);
         self.locate(Interval::new(from, to), position).end
+    }
+
+    /// About the end of the rows whose windows reach back to the group's first row.
+    pub(crate) fn first_window_end(&self) -> usize {
+        let from = self.times.at(self.rows.start);
+        let to = self
+            .window
+            .clock
+            .shift(from, self.window.back, Direction::Ahead);
+        self.locate(Interval::new(from, to), self.rows.start).end
     }
 
     /// How many of a window's best records decide every rank in it: under strict ties a record

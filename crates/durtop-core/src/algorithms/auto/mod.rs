@@ -18,20 +18,25 @@
 //! are too small to prune is ranked row by row, and many short windows go through one threshold
 //! together for as long as that works.
 
+mod by_duration;
 mod rank;
 mod staircases;
 mod stretch;
 mod threshold;
+mod tiny_group;
 
 use std::ops::Range;
 
+pub use by_duration::ByDuration;
 use rank::Ranker;
 use staircases::{Overrun, Staircases};
 use stretch::Stretch;
-use threshold::ThresholdPass;
+use threshold::{Rows, ThresholdPass};
+use tiny_group::TinyGroup;
 
-use crate::problem::{Durable, Problem, Scored};
+use crate::problem::{Durable, Problem, Scored, TopK};
 use crate::search::{ANY_SCORE, Search};
+use crate::time::Direction;
 use crate::tuning::Tuning;
 
 /// After an overrun, a stretch is cut to one part in this many. Cutting hard wastes few attempts,
@@ -44,6 +49,7 @@ pub struct Auto {
     staircases: Staircases,
     threshold: ThresholdPass,
     ranker: Ranker,
+    tiny_group: TinyGroup,
     /// All the records that matter to the current stretch, in time order.
     records: Vec<Scored>,
 }
@@ -55,6 +61,7 @@ impl Auto {
             staircases: Staircases::new(tuning),
             threshold: ThresholdPass::new(tuning),
             ranker: Ranker::new(tuning),
+            tiny_group: TinyGroup::default(),
             records: Vec::new(),
         }
     }
@@ -70,22 +77,36 @@ impl Auto {
         enough: usize,
         answers: &mut Vec<Durable>,
     ) -> usize {
+        if problem.group().len() <= self.tuning.tiny_group {
+            let scorer = &mut search.scorer;
+            self.tiny_group
+                .run(scorer, problem, rows.clone(), floor, answers);
+            return rows.end;
+        }
+        if rows.len() <= self.tuning.few_rows && are_all_beaten(search, problem, &rows) {
+            return rows.end;
+        }
+        let staircase = self.tuning.longest_staircase(problem.depth());
         let mut longest = usize::MAX;
         self.threshold.restart();
         while !rows.is_empty() && answers.len() < enough && !problem.stop.is_set() {
             let ranker = &mut self.ranker;
-            let answered_until = self
-                .threshold
-                .run(search, problem, &rows, floor, ranker, answers);
+            let window = problem.window(rows.start);
+            let task = Rows {
+                rows: &rows,
+                window: window.len(),
+                floor,
+            };
+            let answered_until = self.threshold.run(search, problem, task, ranker, answers);
             if answered_until > rows.start {
                 rows.start = answered_until;
                 continue;
             }
 
             let allowed = rows.start..rows.end.min(rows.start.saturating_add(longest));
-            let stretch = Stretch::first_of(allowed, problem, &self.tuning);
+            let stretch = Stretch::first_of(allowed, window, problem, &self.tuning);
             if self.gather(search, problem, &stretch, floor).is_err() {
-                longest = self.length_after_overrun(stretch.rows.len());
+                longest = length_after_overrun(stretch.rows.len(), staircase);
                 continue;
             }
             if problem.stop.is_set() {
@@ -93,7 +114,7 @@ impl Auto {
                 break;
             }
             // With this much room, a stretch twice as long is unlikely to overrun.
-            if self.records.len() < self.tuning.max_staircase / 4 + problem.depth() {
+            if self.records.len() < staircase / 4 + problem.depth() {
                 longest = longest.saturating_mul(2);
             }
             self.ranker
@@ -129,15 +150,32 @@ impl Auto {
         }
         Ok(())
     }
+}
 
-    /// A staircase has about a step per row of the stretch at worst, so there is no need to go far
-    /// under its limit. The length always halves at least, which ends at one record, whose core is
-    /// its whole window.
-    fn length_after_overrun(&self, length: usize) -> usize {
-        (length / SHRINK_AFTER_OVERRUN)
-            .max(self.tuning.max_staircase / 2)
-            .min(length / 2)
-    }
+/// Do the nearest records before a few rows beat them all? They mostly do, and that shows without
+/// looking for the edges of any window. So a late start costs little for each of many groups.
+fn are_all_beaten(search: &mut Search<'_>, problem: &Problem, rows: &Range<usize>) -> bool {
+    let scores = rows.clone().filter_map(|row| search.score(row));
+    let Some(best) = scores.reduce(f64::max) else {
+        return true;
+    };
+    let core = problem.window.core(problem.extent(rows));
+    let earlier = problem.guess(core.from, rows.start).min(rows.start)..rows.start;
+    let k = problem.k as u64;
+    let better = search.count(earlier, Direction::Back, problem.ties.bar(best), k);
+    better.count == k
+        && better
+            .last
+            .is_some_and(|last| problem.times.at(last.position) >= core.from)
+}
+
+/// A staircase has about a step per row of the stretch at worst, so there is no need to go far
+/// under its limit. The length always halves at least, which ends at one record, whose core is its
+/// whole window.
+fn length_after_overrun(length: usize, longest_staircase: usize) -> usize {
+    (length / SHRINK_AFTER_OVERRUN)
+        .max(longest_staircase / 2)
+        .min(length / 2)
 }
 
 #[cfg(test)]
@@ -146,9 +184,7 @@ mod tests {
 
     #[test]
     fn an_overrun_cuts_a_long_stretch_hard_and_a_short_one_in_half() {
-        let auto = Auto::new(Tuning::SHIPPED);
-        assert_eq!(auto.length_after_overrun(800_000), 100_000);
-        assert_eq!(auto.length_after_overrun(20_000), 8_192);
-        assert_eq!(auto.length_after_overrun(100), 50);
+        let after = |length| length_after_overrun(length, 16_384);
+        assert_eq!([800_000, 20_000, 100].map(after), [100_000, 8_192, 50]);
     }
 }

@@ -18,6 +18,12 @@ const BLOCK: usize = 32;
 /// A window of up to this many records is counted faster than its blocks can be picked.
 const SHORT_WINDOW: usize = 4 * BLOCK;
 
+/// Scores are compared this many at a time, whatever the length of a window: a loop of varying length
+/// would cost more in mispredicted branches than the spare lanes do.
+const LANES: usize = 16;
+/// For the same reason, an edge of a window is compared with this many times at once.
+const SLIDE_STEP: usize = 4;
+
 /// Working memory for ranking.
 #[derive(Default)]
 pub(super) struct Ranker {
@@ -48,6 +54,7 @@ struct SortedRecord {
 /// The records' scores, with the maxima that let a count skip most of them.
 #[derive(Clone, Copy)]
 struct Blocks<'a> {
+    /// With [`LANES`] of padding.
     scores: &'a [f64],
     block_maxima: &'a [f64],
     run_maxima: &'a [f64],
@@ -148,6 +155,7 @@ impl Ranker {
     fn count_by_blocks(&mut self, first: usize, problem: &Problem) {
         maxima_of_blocks(&self.scores, &mut self.block_maxima);
         maxima_of_blocks(&self.block_maxima, &mut self.run_maxima);
+        self.scores.extend([f64::NEG_INFINITY; LANES]);
         let blocks = Blocks {
             scores: &self.scores,
             block_maxima: &self.block_maxima,
@@ -217,6 +225,13 @@ fn places_of(records: &[Scored], rows: &Range<usize>) -> Range<usize> {
 /// The first place whose time is not `early`, starting from a nearby one.
 #[inline]
 fn slide(times: &[Time], mut place: usize, early: impl Fn(Time) -> bool) -> usize {
+    while let Some(next) = times.get(place..place + SLIDE_STEP) {
+        let passed: usize = next.iter().map(|&time| usize::from(early(time))).sum();
+        place += passed;
+        if passed < SLIDE_STEP {
+            break;
+        }
+    }
     while place < times.len() && early(times[place]) {
         place += 1;
     }
@@ -227,7 +242,19 @@ fn slide(times: &[Time], mut place: usize, early: impl Fn(Time) -> bool) -> usiz
 }
 
 fn maxima_of_blocks(scores: &[f64], maxima: &mut Vec<f64>) {
-    let highest = |block: &[f64]| block.iter().copied().fold(f64::NEG_INFINITY, larger);
+    let highest = |block: &[f64]| {
+        // Four separate maxima, so that no comparison waits for the one before.
+        let (fours, rest) = block.as_chunks::<4>();
+        let widen = |highest: [f64; 4], four: &[f64; 4]| {
+            std::array::from_fn(|i| larger(highest[i], four[i]))
+        };
+        let highest = fours.iter().fold([f64::NEG_INFINITY; 4], widen);
+        highest
+            .iter()
+            .chain(rest)
+            .copied()
+            .fold(f64::NEG_INFINITY, larger)
+    };
     maxima.clear();
     maxima.extend(scores.chunks(BLOCK).map(highest));
 }
@@ -244,6 +271,20 @@ fn part_in_block(range: &Range<usize>, block: usize) -> Range<usize> {
     range.start.max(block * BLOCK)..range.end.min((block + 1) * BLOCK)
 }
 
+/// How many of the padded `scores` at `places` reach a bar.
+#[inline(always)]
+fn count_reaching(scores: &[f64], places: Range<usize>, bar: f64) -> usize {
+    let mut counts = [0_i64; LANES];
+    for start in places.clone().step_by(LANES) {
+        let left = (places.end - start) as i64;
+        let lanes = &scores[start..start + LANES];
+        for lane in 0..LANES {
+            counts[lane] += i64::from((lanes[lane] >= bar) & ((lane as i64) < left));
+        }
+    }
+    counts.iter().sum::<i64>() as usize
+}
+
 vectorised! {
     /// Counts the records in each window that reach the bar of its candidate. A count over `most`
     /// may fall short.
@@ -258,9 +299,7 @@ vectorised! {
         let Blocks { scores, block_maxima, run_maxima } = blocks;
         for (&score, window) in scores[first..].iter().zip(windows) {
             let bar = ties.bar(score);
-            let reaching = |places: Range<usize>| {
-                scores[places].iter().map(|&rival| usize::from(rival >= bar)).sum::<usize>()
-            };
+            let reaching = |places: Range<usize>| count_reaching(scores, places, bar);
             if window.len() <= SHORT_WINDOW {
                 counts.push(reaching(window.clone()) as u32);
                 continue;

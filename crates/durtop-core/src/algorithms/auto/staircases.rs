@@ -9,7 +9,7 @@ use crate::stop::sort_unless_stopped;
 use crate::time::{Direction, Sides};
 use crate::tuning::Tuning;
 
-/// A stretch needs more records than [`Tuning::max_staircase`] allows.
+/// A stretch needs more records than [`Tuning::longest_staircase`] allows.
 pub(super) struct Overrun;
 
 /// Working memory for one stretch at a time.
@@ -56,7 +56,7 @@ impl Staircases {
     ) -> Result<(), Overrun> {
         debug_assert!(records.is_empty());
         self.core.reset(problem.depth());
-        search.top(core.clone(), floor, &mut self.core);
+        search.top_by_bounds(core.clone(), floor, &mut self.core);
         let shared = stretch.start.max(core.start)..stretch.end.min(core.end);
         self.gather_core(search, problem, shared, floor, records)?;
 
@@ -89,7 +89,7 @@ impl Staircases {
     ) -> Result<(), Overrun> {
         let kth = self.core.kth();
         if problem.ties == Ties::Share && kth >= floor && !shared.is_empty() {
-            let most = self.tuning.max_staircase + problem.depth();
+            let most = self.tuning.longest_staircase(problem.depth());
             search.collect_reaching(shared.clone(), kth, most, records);
             if records.len() > most {
                 return Err(Overrun);
@@ -149,7 +149,7 @@ impl Staircases {
             Direction::Back => &mut self.steps.before,
             Direction::Ahead => &mut self.steps.after,
         };
-        let most = self.tuning.max_staircase + problem.depth();
+        let most = self.tuning.longest_staircase(problem.depth());
         let passed = &mut self.passed;
         passed.copy_from(&self.core);
 

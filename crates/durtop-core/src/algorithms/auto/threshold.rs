@@ -23,6 +23,16 @@ const TOLERATED_EXCESS: usize = 3;
 /// them to beat a plain scan.
 const SCANNED_LEAVES_PER_RECORD: usize = 2;
 
+/// The rows that are still to be answered.
+#[derive(Clone, Copy)]
+pub(super) struct Rows<'a> {
+    pub rows: &'a Range<usize>,
+    /// The length of the first one's window.
+    pub window: usize,
+    /// Lower scores are not wanted.
+    pub floor: f64,
+}
+
 /// The threshold within one run of rows, and how well it has been doing.
 pub(super) struct ThresholdPass {
     tuning: Tuning,
@@ -64,8 +74,11 @@ impl ThresholdPass {
         &mut self,
         search: &mut Search<'_>,
         problem: &Problem,
-        rows: &Range<usize>,
-        floor: f64,
+        Rows {
+            rows,
+            window,
+            floor,
+        }: Rows<'_>,
         ranker: &mut Ranker,
         answers: &mut Vec<Durable>,
     ) -> usize {
@@ -73,7 +86,6 @@ impl ThresholdPass {
             self.pause -= 1;
             return rows.start;
         }
-        let window = problem.window(rows.start).len();
         if !self.suits(problem, rows, window) {
             return rows.start;
         }
@@ -122,7 +134,7 @@ impl ThresholdPass {
     ) -> f64 {
         let windows = self.tuning.sampled_windows;
         self.sample.reset(records_per_window(problem) * windows);
-        search.top(start..start + window * windows, floor, &mut self.sample);
+        search.top_by_bounds(start..start + window * windows, floor, &mut self.sample);
         self.sample.kth().max(floor)
     }
 
