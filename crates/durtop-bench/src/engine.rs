@@ -189,7 +189,7 @@ impl Subject {
     pub fn time_scan(&self, case: Case) -> Outcome<f64> {
         let mut whole_columns = Vec::new();
         for name in &self.columns[..case.dimensions] {
-            let array = self.table.array(self.table.schema().find(name)?);
+            let array = self.table.array(self.table.schema().find(name)?)?;
             whole_columns.push(Numbers::of(&array));
         }
         let scanned_rows = self.share_of_rows(case.window) + self.share_of_rows(case.interval);

@@ -96,25 +96,31 @@ impl Dataset {
         let query = Query::new(question.clone(), table.schema(), &ranges)?;
         let mut engine =
             Engine::with_tuning(table, cache, &query, Indexing::Build, Stop::never(), tuning)?;
-        let page = engine.page(query.interval, Cursor::default(), ANY_SCORE, usize::MAX)?;
+        let hits = engine
+            .page(query.interval, Cursor::default(), ANY_SCORE, usize::MAX)?
+            .hits;
 
-        let positions = UInt32Array::from_iter_values(page.hits.iter().map(|hit| hit.position));
+        let positions = UInt32Array::from_iter_values(hits.iter().map(|hit| hit.position));
         let rows = table.take(table.schema().row(), &positions)?;
-        let rows = rows.as_primitive::<Int64Type>().values();
-        let mut answers = Vec::new();
-        for (hit, &row) in page.hits.iter().zip(rows) {
-            let position = hit.position as usize;
-            let window = query.window.at(table.times().at(position));
-            let complete = engine.within_data(position, window).both();
-            if complete || !question.complete {
-                answers.push(Answer {
+        let mut rows = rows.as_primitive::<Int64Type>().values().iter();
+        let mut placed = Vec::with_capacity(hits.len());
+        for hits in hits.chunk_by(|a, b| a.group == b.group) {
+            let data = engine.scored_times(hits[0].group);
+            for (hit, &row) in hits.iter().zip(&mut rows) {
+                let window = query.window.at(table.times().at(hit.position as usize));
+                let answer = Answer {
                     row: row as u64,
                     score: query.shown(hit.score),
                     rank: hit.rank,
-                    complete,
-                });
+                    complete: query.window.within_data(window, data).both(),
+                };
+                if answer.complete || !question.complete {
+                    placed.push((hit.position, answer));
+                }
             }
         }
+        placed.sort_unstable_by_key(|(position, _)| *position);
+        let answers = placed.into_iter().map(|(_, answer)| answer).collect();
         Ok(answers)
     }
 }

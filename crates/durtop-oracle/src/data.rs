@@ -175,12 +175,17 @@ impl Data {
         );
         let mut timeline = Timeline::random(random, axis);
         let columns = random_columns(random, rows);
-        let teams = pick(random, &[1, 3, 40]);
+        let teams = pick(random, &[1, 3, 40, 200]);
+        // With the higher power, a few teams have most of the rows.
+        let skew = pick(random, &[1, 4]);
         let mut records = Vec::with_capacity(rows);
         for row in 0..rows {
             let time = timeline.advance(random);
             let has_team = random.random_bool(0.9);
-            let team = has_team.then(|| format!("T{}", random.random_range(0..teams)));
+            let team = has_team.then(|| {
+                let number = f64::from(teams) * random.random::<f64>().powi(skew);
+                format!("T{}", number as u32)
+            });
             let has_n = random.random_bool(0.9);
             let n = has_n.then(|| random.random_range(0..4));
             let values = columns.each_ref().map(|column| column[row]);

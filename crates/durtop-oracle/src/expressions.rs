@@ -115,7 +115,29 @@ pub(crate) const NO_FILTER: Filter = Filter {
     passes: |_| true,
 };
 
-pub(crate) const FILTERS: [Filter; 7] = [
+pub(crate) const FILTERS: [Filter; 11] = [
+    Filter {
+        text: "team = 'T7'",
+        passes: |record| record.team.as_deref() == Some("T7"),
+    },
+    Filter {
+        text: "n in (3, 2.5, -1) and (team = 'T0' or team in ('T9', 'T0'))",
+        passes: |record| record.n == Some(3) && matches!(record.team.as_deref(), Some("T0" | "T9")),
+    },
+    Filter {
+        text: "d in (-0.0, 1, 0.1) or not c <= 150",
+        passes: |record| {
+            let [_, _, c, d, ..] = record.values;
+            [0.0, 1.0, 0.1].contains(&d) || c > 150.0
+        },
+    },
+    Filter {
+        text: "f != 0 and n != 1",
+        passes: |record| {
+            let [.., f, _] = record.values;
+            f != 0.0 && !f.is_nan() && record.n.is_some_and(|n| n != 1)
+        },
+    },
     Filter {
         text: "team in ('T0', 'T2')",
         passes: |record| matches!(record.team.as_deref(), Some("T0" | "T2")),

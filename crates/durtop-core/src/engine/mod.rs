@@ -6,33 +6,29 @@ mod sample;
 mod skyband;
 mod working;
 
-use std::ops::Range;
 use std::sync::Arc;
 use std::time::{Duration, Instant};
 
+use arrow_array::UInt32Array;
+
+pub use crate::index::Indexing;
 pub use page::{Cursor, Hit, Page};
 pub use probe::{Probe, ProbeCount};
 pub use sample::Sampler;
 
-use crate::algorithms::auto::Auto;
+use crate::algorithms::auto::{Auto, ByDuration};
 use crate::error::Result;
-use crate::filter::{Filter, RowFilter};
+use crate::filter::{Filter, RowFilter, few_passing_rows};
 use crate::index::{Inputs, ScoreIndex, Skyband};
 use crate::problem::{Problem, Scored};
 use crate::query::Query;
+use crate::question::Algorithm;
 use crate::score::Score;
 use crate::search::{Scorer, Search};
 use crate::stop::Stop;
 use crate::table::{Cache, Table, View};
-use crate::time::{Interval, Time};
+use crate::time::Time;
 use crate::tuning::Tuning;
-
-/// Whether to build the indexes that a score needs. One query on a file is faster without.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum Indexing {
-    Build,
-    Scan,
-}
 
 /// The work that an [`Engine`] has done.
 #[derive(Clone, Copy, Debug)]
@@ -56,17 +52,20 @@ pub struct Mark {
 /// A query attached to a table. What one call learns about the scores speeds up the next.
 pub struct Engine<'a> {
     query: &'a Query,
+    table: &'a Table,
+    /// The table's position of each of the view's rows, if it has only those that pass the filter.
+    picked: Option<UInt32Array>,
     view: View<'a>,
     inputs: Inputs,
     search: Search<'a>,
     problem: Problem,
     tuning: Tuning,
     auto: Auto,
+    /// It takes the place of `auto` where it can.
+    by_duration: Option<ByDuration>,
     /// The index of S-Band, once that has asked for it.
     skyband: Option<Arc<Skyband>>,
-    /// The first and last time with a score, for each group that has been asked about.
-    scored_times: foldhash::HashMap<usize, Interval>,
-    /// The group of the last probe, which the next is likely to share.
+    /// Where the last look-up of a group ended, which the next is likely to be near.
     probed_group: usize,
     started: Instant,
 }
@@ -96,27 +95,44 @@ impl<'a> Engine<'a> {
         let Query {
             score, question, ..
         } = query;
-        let rows = table.rows();
-        let view = View::new(table, cache, &query.by)?;
+        let mut view = View::new(table, cache, &[])?;
+        let mut filter = query.filter.as_ref();
+        let mut indexing = indexing;
+        let picked = pick_rows(query, &view, indexing, &tuning)?;
+        if let Some(positions) = &picked {
+            let columns = [&score.columns[..], &query.by].concat();
+            view = view.picked(positions, &columns)?;
+            filter = None;
+            // An index that is not kept would cost more than the scan that it saves.
+            indexing = Indexing::Scan;
+        }
+        let view = view.grouped(&query.by)?;
+        let rows = view.table.rows();
         let inputs = Inputs::new(score, &view)?;
-        let index = if indexing == Indexing::Build && index_pays(score, &inputs, &view, &tuning) {
+        let index = if indexing == Indexing::Build && index_pays(query, &inputs, &view, &tuning) {
             ScoreIndex::new(score, &inputs, &view)?
         } else {
             ScoreIndex::default()
         };
-        let scorer = scorer(score, query.filter.as_ref(), &inputs, &view)?;
+        let scorer = scorer(score, filter, &inputs, &view, indexing)?;
+        let by_duration = match (question.algorithm, indexing) {
+            (Algorithm::Auto, Indexing::Build) => ByDuration::new(query, &inputs, &view)?,
+            _ => None,
+        };
         let times = view.exact(table.schema().time)?.values;
         let window = query.window.clone();
         Ok(Self {
             query,
+            table,
+            picked,
             view,
             inputs,
             search: Search::new(score, index, scorer, rows, stop.clone()),
             problem: Problem::over(times, rows, window, question.k, question.ties, stop),
             tuning,
             auto: Auto::new(tuning),
+            by_duration,
             skyband: None,
-            scored_times: Default::default(),
             probed_group: 0,
             started,
         })
@@ -127,33 +143,30 @@ impl<'a> Engine<'a> {
             compute: self.started.elapsed().saturating_sub(self.view.building()),
             rows_scored: self.search.scorer.rows_scored,
             top_k_calls: self.search.top_k_calls,
-            index: self.search.index.name(),
-            index_bytes: self.search.index.bytes(),
+            index: match self.by_duration {
+                Some(_) => "skyline tree and durations",
+                None => self.search.index.name(),
+            },
+            index_bytes: self.search.index.bytes()
+                + self.by_duration.as_ref().map_or(0, ByDuration::bytes),
         }
     }
 
-    /// The name that a record's group has on every shard.
-    pub fn group_key(&self, position: usize) -> &[u8] {
+    /// The name that a group has on every shard.
+    #[inline]
+    pub fn group_key(&self, group: u32) -> &[u8] {
         match &self.view.groups {
-            Some(groups) => groups.key(groups.of_row(position)),
+            Some(groups) => groups.key(group as usize),
             None => &[],
         }
     }
 
-    /// The group of one of the table's rows. A query without groups has one, with number zero.
-    fn group_at(&self, position: usize) -> usize {
-        match &self.view.groups {
-            Some(groups) => groups.of_row(position),
-            None => 0,
-        }
-    }
-
-    /// A group's rows, as the search numbers them.
-    fn rows_of(&self, group: usize) -> Range<usize> {
-        match &self.view.groups {
-            Some(groups) => groups.rows(group),
-            None => 0..self.view.table.rows(),
-        }
+    /// The keys of all the groups take no more than this.
+    pub fn key_bytes(&self) -> usize {
+        self.view
+            .groups
+            .as_ref()
+            .map_or(0, |groups| groups.key_bytes())
     }
 
     fn time_of(&self, record: Scored) -> Time {
@@ -161,13 +174,33 @@ impl<'a> Engine<'a> {
     }
 }
 
-/// An index pays unless groups are small and the score is cheap: see [`Tuning::small_group`].
-fn index_pays(score: &Score, inputs: &Inputs, view: &View<'_>, tuning: &Tuning) -> bool {
+/// The positions of the rows that pass a query's filter, if they are few.
+fn pick_rows(
+    query: &Query,
+    view: &View<'_>,
+    indexing: Indexing,
+    tuning: &Tuning,
+) -> Result<Option<UInt32Array>> {
+    match &query.filter {
+        // S-Band is its index, which has to be kept.
+        Some(filter) if query.question.algorithm != Algorithm::SBand => {
+            let positions = few_passing_rows(filter, view, indexing, tuning.rows_per_picked_row)?;
+            Ok(positions.map(UInt32Array::from))
+        }
+        _ => Ok(None),
+    }
+}
+
+/// An index pays unless groups are small, the score is a sum of columns, and most rows are asked
+/// about: see [`Tuning::small_group`].
+fn index_pays(query: &Query, inputs: &Inputs, view: &View<'_>, tuning: &Tuning) -> bool {
     let Some(groups) = &view.groups else {
         return true;
     };
-    let small_groups = view.table.rows() < tuning.small_group * groups.count();
-    !small_groups || inputs.linear(score).is_none()
+    let rows = view.table.rows();
+    let small_groups = rows < tuning.small_group * groups.count();
+    let is_sum = query.score.columns.len() > 1 && inputs.linear(&query.score).is_some();
+    !(small_groups && is_sum && view.table.within(query.interval).len() > rows / 4)
 }
 
 /// Attaches a score and a filter to the rows of a view.
@@ -176,9 +209,10 @@ fn scorer<'a>(
     filter: Option<&'a Filter>,
     inputs: &Inputs,
     view: &View<'_>,
+    indexing: Indexing,
 ) -> Result<Scorer<'a>> {
     let filter = filter
-        .map(|filter| RowFilter::new(filter, view))
+        .map(|filter| RowFilter::new(filter, view, indexing))
         .transpose()?;
     Ok(Scorer::new(
         score,

@@ -3,13 +3,14 @@
 use std::ops::Range;
 
 use super::Engine;
+use super::working::ANSWER_BYTES;
 use crate::algorithms::paper;
 use crate::error::Result;
 use crate::problem::Durable;
 use crate::question::Algorithm;
 use crate::search::ANY_SCORE;
 use crate::table::Groups;
-use crate::time::Interval;
+use crate::time::{Interval, Time};
 
 /// Where a page starts. It counts rows from the start of the times asked for, so any copy of a
 /// shard can go on from it.
@@ -25,30 +26,82 @@ pub struct Cursor {
 pub struct Hit {
     /// Its row in the table.
     pub position: u32,
+    /// The number of its group in this engine. A query without groups has one, with number zero.
+    pub group: u32,
     pub rank: u32,
+    /// Its row as the search numbers them.
+    pub(crate) row: u32,
     pub score: f64,
 }
 
-/// Hits in time order.
+/// The hits in a run of rows: group after group, each in time order.
 #[derive(Clone, Debug)]
 pub struct Page {
     pub hits: Vec<Hit>,
     /// Where the next page starts, unless this is the last.
     pub next: Option<Cursor>,
+    /// The row that cursors count from, and the first one of this page.
+    origin: usize,
+    first: usize,
 }
 
 impl Hit {
-    fn new(position: u32, answer: Durable) -> Self {
+    fn new(position: u32, group: u32, answer: Durable) -> Self {
         Self {
             position,
+            group,
             rank: answer.rank,
+            row: answer.record.position as u32,
             score: answer.record.score,
         }
     }
 }
 
+impl Page {
+    pub fn sort_by_time(&mut self) {
+        self.hits.sort_unstable_by_key(|hit| hit.position);
+    }
+
+    /// Leaves all but the earliest so many hits, at least one, to the next page.
+    pub fn truncate(&mut self, limit: usize) {
+        if let Some(unsent) = keep_earliest(&mut self.hits, limit.max(1)) {
+            self.next = Some(Cursor {
+                offset: (unsent - self.origin) as u64,
+                stride: (unsent - self.first) as u64,
+            });
+        }
+    }
+
+    /// The row at which the next page starts.
+    pub fn next_position(&self) -> Option<usize> {
+        self.next.map(|next| self.origin + next.offset as usize)
+    }
+}
+
+/// Keeps the order of the hits. Returns the position of the earliest that was dropped.
+fn keep_earliest(hits: &mut Vec<Hit>, limit: usize) -> Option<usize> {
+    if hits.len() <= limit {
+        return None;
+    }
+    let mut positions: Vec<u32> = hits.iter().map(|hit| hit.position).collect();
+    let (_, &mut dropped, _) = positions.select_nth_unstable(limit);
+    hits.retain(|hit| hit.position < dropped);
+    Some(dropped as usize)
+}
+
 impl Engine<'_> {
-    /// Up to `limit` hits in `times` that score at least `floor`, in time order, and the cursor of
+    /// For hits that come group after group, this reads memory in order where their positions would not.
+    #[inline]
+    pub fn time_of_hit(&self, hit: &Hit) -> Time {
+        self.problem.times.at(hit.row as usize)
+    }
+
+    /// How many hits a page can have without taking memory from the tables.
+    pub fn affordable_hits(&self) -> usize {
+        self.view.cache.working_lane_bytes() / ANSWER_BYTES
+    }
+
+    /// Up to `limit` of the earliest hits in `times` that score at least `floor`, and the cursor of
     /// the next page.
     pub fn page(
         &mut self,
@@ -57,73 +110,92 @@ impl Engine<'_> {
         floor: f64,
         limit: usize,
     ) -> Result<Page> {
-        let rows = self.view.table.within(times);
+        let all = self.table.within(times);
+        let first = all.end.min(all.start.saturating_add(from.offset as usize));
         let floor = floor.max(ANY_SCORE);
         let limit = limit.max(1);
-        // Hits beyond the limit are thrown away and found again, so half a page is enough to stop.
-        let enough = limit.div_ceil(2);
-        let longest_slice = match self.view.groups {
-            Some(_) => self.tuning.grouped_slice,
-            None => usize::MAX,
+        // `auto` stops by itself once it has enough, but only within one group.
+        let stops_early =
+            self.query.question.algorithm == Algorithm::Auto && self.view.groups.is_none();
+        let end = match from.stride as usize {
+            stride if stride == 0 || stops_early => all.end,
+            stride => all.end.min(first.saturating_add(stride)),
         };
-        let mut slice_length = match from.stride {
-            0 => longest_slice,
-            stride => longest_slice.min(stride as usize),
-        };
+        let rows = self.row_in_view(first)..self.row_in_view(end);
 
-        let first = rows
-            .end
-            .min(rows.start.saturating_add(from.offset as usize));
-        if self.query.question.algorithm == Algorithm::SBand && first < rows.end {
+        if self.query.question.algorithm == Algorithm::SBand && !rows.is_empty() {
             // Nothing may be built once the working memory is taken.
             self.skyband()?;
         }
         let cache = self.view.cache;
-        let _working = cache.working_memory(|| self.working_bytes(first..rows.end, limit))?;
-
-        let mut next = first;
+        let _working = cache.working_memory(|| self.working_bytes(rows.clone(), limit))?;
         let mut hits = Vec::new();
-        while next < rows.end && hits.len() < enough {
-            let slice = next..rows.end.min(next.saturating_add(slice_length));
-            next = match self.view.groups.clone() {
-                Some(groups) => self.find_grouped_hits(&groups, slice, floor, limit, &mut hits)?,
-                None => self.find_hits(slice, floor, enough, &mut hits)?,
-            };
-            slice_length = longest_slice.min(slice_length.saturating_mul(2));
-            self.problem.stop.fail_if_set()?;
-        }
-        if let Some(unsent) = hits.get(limit) {
-            next = unsent.position as usize;
-            hits.truncate(limit);
-        }
+        let mut done_until = match self.view.groups.clone() {
+            Some(groups) => {
+                self.find_grouped_hits(&groups, rows.clone(), floor, limit, &mut hits)?
+            }
+            None => self.find_hits(rows.clone(), floor, limit, &mut hits)?,
+        };
+        self.problem.stop.fail_if_set()?;
+        done_until = keep_earliest(&mut hits, limit).unwrap_or(done_until);
 
+        let mut next = if done_until < rows.end {
+            done_until
+        } else {
+            end
+        };
+        if let Some(picked) = &self.picked {
+            for hit in &mut hits {
+                hit.position = picked.value(hit.position as usize);
+            }
+            if done_until < rows.end {
+                next = picked.value(done_until) as usize;
+            }
+        }
         let cursor = Cursor {
-            offset: (next - rows.start) as u64,
+            offset: (next - all.start) as u64,
             stride: rows_to_fill_page(next - first, hits.len(), limit),
         };
         Ok(Page {
             hits,
-            next: (next < rows.end).then_some(cursor),
+            next: (next < all.end).then_some(cursor),
+            origin: all.start,
+            first,
         })
     }
 
-    /// Appends the hits among the table's `rows`, or `enough` of the first ones. Returns the row to
-    /// go on from.
+    /// The first of the view's rows that is not before a position of the table.
+    fn row_in_view(&self, position: usize) -> usize {
+        match &self.picked {
+            Some(picked) => picked
+                .values()
+                .partition_point(|&row| (row as usize) < position),
+            None => position,
+        }
+    }
+
+    /// Appends the hits among the view's `rows`, or about `limit` of the first ones. Returns the row
+    /// to go on from.
     fn find_hits(
         &mut self,
         rows: Range<usize>,
         floor: f64,
-        enough: usize,
+        limit: usize,
         hits: &mut Vec<Hit>,
     ) -> Result<usize> {
+        // Hits beyond the limit are thrown away and found again, so it stops a little short of that.
+        let enough = limit - limit / 8;
         let mut answers = Vec::new();
+        if rows.is_empty() {
+            return Ok(rows.end);
+        }
         let next = self.run_algorithm(rows, floor, enough, &mut answers)?;
-        let hit = |answer: Durable| Hit::new(answer.record.position as u32, answer);
+        let hit = |answer: Durable| Hit::new(answer.record.position as u32, 0, answer);
         hits.extend(answers.into_iter().map(hit));
         Ok(next)
     }
 
-    /// Appends the hits among the table's `rows`, or the first of them if that makes more than
+    /// Appends the hits among the view's `rows`, or the earliest of them if that makes more than
     /// `limit`. Returns the row to go on from.
     fn find_grouped_hits(
         &mut self,
@@ -136,21 +208,28 @@ impl Engine<'_> {
         // One beyond the limit shows where the next page starts.
         let wanted = limit.saturating_add(1);
         let mut answers = Vec::new();
-        let hit = |answer: Durable| Hit::new(groups.order.value(answer.record.position), answer);
         // Any group may have the earliest hit, so every one is asked.
-        for group in groups.among(&rows) {
-            self.problem.stop.fail_if_set()?;
+        for (group, rearranged) in groups.among(&rows) {
+            let own_rows = groups.narrow(rearranged, &rows);
+            if own_rows.is_empty() {
+                continue;
+            }
+            if self.problem.stop.is_set() {
+                break;
+            }
             self.problem.focus(groups.rows(group));
-            self.run_algorithm(groups.rows_from(group, &rows), floor, wanted, &mut answers)?;
-            hits.extend(answers.drain(..).map(hit));
+            self.run_algorithm(own_rows, floor, wanted, &mut answers)?;
+            let position = |answer: &Durable| groups.order.value(answer.record.position);
+            hits.extend(
+                answers
+                    .drain(..)
+                    .map(|answer| Hit::new(position(&answer), group as u32, answer)),
+            );
             if hits.len() / 2 >= wanted {
                 // The page ends before these, so they need not be held, nor their like be found.
-                let (_, last, _) = hits.select_nth_unstable_by_key(limit, |hit| hit.position);
-                rows.end = last.position as usize + 1;
-                hits.truncate(wanted);
+                rows.end = keep_earliest(hits, limit).unwrap_or(rows.end);
             }
         }
-        hits.sort_unstable_by_key(|hit| hit.position);
         Ok(rows.end)
     }
 
@@ -169,6 +248,9 @@ impl Engine<'_> {
             auto,
             ..
         } = self;
+        if let Some(by_duration) = &self.by_duration {
+            return Ok(by_duration.run(search, problem, rows, floor, enough, answers));
+        }
         let end = rows.end;
         let found = match self.query.question.algorithm {
             Algorithm::Auto => return Ok(auto.run(search, problem, rows, floor, enough, answers)),
@@ -195,38 +277,31 @@ fn rows_to_fill_page(rows: usize, hits: usize, limit: usize) -> u64 {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::engine::Indexing;
-    use crate::question::Question;
-    use crate::stop::Stop;
-    use crate::tests::{compile, dataset};
+    use crate::tests::with_engine;
 
     #[test]
     fn a_full_page_points_at_the_first_hit_that_it_left_out() {
-        let data = dataset(vec![vec![1.0, 2.0, 0.0, 3.0, 4.0]]);
-        let question = Question {
-            back: "all".into(),
-            ..Question::new("x1")
-        };
-        let query = compile(&data, &question).unwrap();
-        let engine = Engine::new(
-            &data.table,
-            &data.cache,
-            &query,
-            Indexing::Scan,
-            Stop::never(),
-        );
-        let page = engine
-            .unwrap()
-            .page(Interval::ALL, Cursor::default(), ANY_SCORE, 2)
-            .unwrap();
-        assert_eq!(page.hits.len(), 2);
-        assert_eq!(
-            page.next,
-            Some(Cursor {
-                offset: 3,
-                stride: 3
-            })
-        );
+        with_engine(&[1.0, 2.0, 0.0, 3.0, 4.0], "all", |engine| {
+            let mut page = engine
+                .page(Interval::ALL, Cursor::default(), ANY_SCORE, 2)
+                .unwrap();
+            assert_eq!(page.hits.len(), 2);
+            assert_eq!(
+                page.next,
+                Some(Cursor {
+                    offset: 3,
+                    stride: 3
+                })
+            );
+            page.truncate(1);
+            assert_eq!(
+                page.next,
+                Some(Cursor {
+                    offset: 1,
+                    stride: 1
+                })
+            );
+        });
     }
 
     #[test]

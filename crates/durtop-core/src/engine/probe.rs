@@ -1,19 +1,18 @@
 //! The small questions that settle what crosses shards.
 
+use std::ops::Range;
+
 use super::{Engine, Mark};
 use crate::error::Result;
 use crate::problem::TopK;
-use crate::search::ANY_SCORE;
-use crate::time::{Direction, Interval, Sides, Span, Time};
+use crate::search::{ANY_SCORE, Count, Counted};
+use crate::table::ExactColumn;
+use crate::time::{Direction, Interval, Span, Time};
 
-/// "How many of this group's records in these times reach this score, nearest first, up to a
-/// limit?"
+/// "How many of a group's records in these times reach this score, nearest first, up to a limit?"
 #[derive(Clone, Copy, Debug)]
-pub struct Probe<'a> {
-    /// The group's key, as [`Engine::group_key`] gives it.
-    pub group: &'a [u8],
+pub struct Probe {
     pub times: Interval,
-    pub direction: Direction,
     /// The lowest score that counts.
     pub bar: f64,
     pub limit: u64,
@@ -23,37 +22,71 @@ pub struct Probe<'a> {
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
 pub struct ProbeCount {
     pub count: u64,
-    /// The time of the last record counted.
+    /// The time of the record that reached the limit, if one did.
     pub last: Option<Time>,
 }
 
 impl Engine<'_> {
-    /// Answers a probe. A group that this table lacks has no records.
-    pub fn probe(&mut self, probe: Probe<'_>) -> Result<ProbeCount> {
-        self.problem.stop.fail_if_set()?;
-        let Some(group) = self.find_group(probe.group) else {
-            return Ok(ProbeCount::default());
-        };
-        self.probed_group = group;
-        let group_rows = self.rows_of(group);
-        let bar = probe.bar.max(ANY_SCORE);
-        if bar > self.search.ceiling() || group_rows.is_empty() {
-            return Ok(ProbeCount::default());
+    /// Appends the answer to each of one group's probes. A group that this table lacks has no
+    /// records. It is fastest if groups come in the order of their keys, and probes in that of
+    /// their times.
+    pub fn probe(
+        &mut self,
+        key: &[u8],
+        direction: Direction,
+        probes: &[Probe],
+        found: &mut Vec<ProbeCount>,
+    ) -> Result<()> {
+        let group = self
+            .find_group(key)
+            .map_or(0..0, |group| self.view.rows_of(group));
+        if group.is_empty() {
+            found.resize(found.len() + probes.len(), ProbeCount::default());
+            return Ok(());
         }
-        self.problem.focus(group_rows.clone());
-        let rows = self.problem.locate(probe.times, group_rows.start);
-        let counted = self.search.count(rows, probe.direction, bar, probe.limit);
-        Ok(ProbeCount {
+        let Self {
+            search, problem, ..
+        } = self;
+        let mut near = group.clone();
+        let counts = probes.iter().map(|probe| {
+            near = rows_in(&problem.times, &group, probe.times, &near);
+            Count {
+                rows: near.clone(),
+                bar: probe.bar.max(ANY_SCORE),
+                limit: probe.limit,
+            }
+        });
+        let answer = |(probe, counted): (&Probe, Counted)| ProbeCount {
             count: counted.count,
-            last: counted.last.map(|record| self.time_of(record)),
-        })
+            last: (counted.last)
+                .filter(|_| counted.count == probe.limit)
+                .map(|record| problem.times.at(record.position)),
+        };
+
+        let most_visits = |probe: &Probe| probe.limit.min(group.len() as u64);
+        let visits: u64 = probes.iter().map(most_visits).sum();
+        if probes.len() > 1 && visits >= self.tuning.least_swept_limit * probes.len() as u64 {
+            let counted = search.count_all(&counts.collect::<Vec<_>>(), direction);
+            found.extend(probes.iter().zip(counted).map(answer));
+        } else {
+            let counted = counts.map(|count| match count.limit {
+                0 => Counted::default(),
+                limit => search.count(count.rows, direction, count.bar, limit),
+            });
+            found.extend(probes.iter().zip(counted).map(answer));
+        }
+        // A checkpoint, since the smallest groups pass none in the search.
+        problem.stop.is_set();
+        problem.stop.fail_if_set()
     }
 
-    fn find_group(&self, key: &[u8]) -> Option<usize> {
-        match &self.view.groups {
-            Some(groups) => groups.find(key, self.probed_group),
-            None => Some(0),
-        }
+    fn find_group(&mut self, key: &[u8]) -> Option<usize> {
+        let Some(groups) = &self.view.groups else {
+            return Some(0);
+        };
+        let found = groups.find(key, self.probed_group);
+        self.probed_group = found.map_or_else(|next| next, |group| group + 1);
+        found.ok()
     }
 
     /// The best records in `times`, best first, for a query without groups.
@@ -66,80 +99,69 @@ impl Engine<'_> {
         marks.collect()
     }
 
-    /// Does this table have a scored record of the same group at or beyond each end of a record's
-    /// window? A side without a limit always counts as within the data.
-    pub fn within_data(&mut self, position: usize, window: Interval) -> Sides<bool> {
-        let scored = self.scored_times(self.group_at(position));
-        Sides {
-            before: self.query.window.back == Span::All || scored.from <= window.from,
-            after: self.query.window.ahead == Span::All || window.to <= scored.to,
+    /// From the first time with a score to the last, in a group that has a hit. Where the window does
+    /// not depend on one of them, that is the table's own first or last time.
+    pub fn scored_times(&mut self, group: u32) -> Interval {
+        let rows = self.view.rows_of(group as usize);
+        let mut times = self.view.table.extent().unwrap_or(Interval::EMPTY);
+        let matters = |span| span != Span::ZERO && span != Span::All;
+        if matters(self.query.window.back)
+            && let Some(first) = self.search.first_scored(rows.clone(), Direction::Ahead)
+        {
+            times.from = self.time_of(first);
         }
-    }
-
-    /// From a group's first time with a score to its last. Empty if it has none.
-    fn scored_times(&mut self, group: usize) -> Interval {
-        if let Some(&times) = self.scored_times.get(&group) {
-            return times;
+        if matters(self.query.window.ahead)
+            && let Some(last) = self.search.first_scored(rows, Direction::Back)
+        {
+            times.to = self.time_of(last);
         }
-        let rows = self.rows_of(group);
-        let first = self.search.first_scored(rows.clone(), Direction::Ahead);
-        let last = self.search.first_scored(rows, Direction::Back);
-        let times = Interval::new(
-            first.map_or(Time::MAX, |record| self.time_of(record)),
-            last.map_or(Time::MIN, |record| self.time_of(record)),
-        );
-        self.scored_times.insert(group, times);
         times
     }
+}
+
+/// Those of a group's rows that lie in `times`. Each end is looked for from that of `near`.
+#[inline]
+fn rows_in(
+    column: &ExactColumn,
+    group: &Range<usize>,
+    times: Interval,
+    near: &Range<usize>,
+) -> Range<usize> {
+    let start = column.first_from(group.clone(), near.start, times.from);
+    start..column.first_after(start..group.end, near.end, times.to)
 }
 
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::engine::Indexing;
-    use crate::question::Question;
-    use crate::stop::Stop;
-    use crate::tests::{compile, dataset};
+    use crate::tests::with_engine;
     use crate::time::NANOS;
 
-    /// Runs a check on the scores NaN, 5, 9, 2, 7 at the times 1 to 5.
-    fn with_engine(check: impl FnOnce(&mut Engine<'_>)) {
-        let data = dataset(vec![vec![f64::NAN, 5.0, 9.0, 2.0, 7.0]]);
-        let question = Question {
-            back: "1".into(),
-            ..Question::new("x1")
-        };
-        let query = compile(&data, &question).unwrap();
-        let engine = Engine::new(
-            &data.table,
-            &data.cache,
-            &query,
-            Indexing::Build,
-            Stop::never(),
-        );
-        check(&mut engine.unwrap());
-    }
+    const SCORES: [f64; 5] = [f64::NAN, 5.0, 9.0, 2.0, 7.0];
 
     #[test]
     fn a_probe_counts_nearest_first_up_to_its_limit() {
-        with_engine(|engine| {
-            let probe = Probe {
-                group: &[],
+        with_engine(&SCORES, "1", |engine| {
+            let probes = [2, 9].map(|limit| Probe {
                 times: Interval::ALL,
-                direction: Direction::Back,
                 bar: 5.0,
-                limit: 2,
-            };
-            let found = engine.probe(probe).unwrap();
-            assert_eq!(found.count, 2);
-            assert_eq!(found.last, Some(3 * NANOS));
-            assert_eq!(engine.probe(Probe { limit: 9, ..probe }).unwrap().count, 3);
+                limit,
+            });
+            let mut found = Vec::new();
+            engine
+                .probe(&[], Direction::Back, &probes, &mut found)
+                .unwrap();
+            let expected = [(2, Some(3 * NANOS)), (3, None)];
+            assert_eq!(
+                found,
+                expected.map(|(count, last)| ProbeCount { count, last })
+            );
         });
     }
 
     #[test]
     fn top_records_keep_to_their_times() {
-        with_engine(|engine| {
+        with_engine(&SCORES, "1", |engine| {
             let best = Mark {
                 time: 5 * NANOS,
                 score: 7.0,
@@ -150,17 +172,8 @@ mod tests {
 
     #[test]
     fn the_data_starts_at_its_first_score() {
-        with_engine(|engine| {
-            assert!(
-                !engine
-                    .within_data(1, Interval::new(NANOS, 2 * NANOS))
-                    .before
-            );
-            assert!(
-                engine
-                    .within_data(2, Interval::new(2 * NANOS, 3 * NANOS))
-                    .both()
-            );
+        with_engine(&SCORES, "1", |engine| {
+            assert_eq!(engine.scored_times(0), Interval::new(2 * NANOS, 5 * NANOS));
         });
     }
 }

@@ -4,7 +4,7 @@ use super::{Indexing, Mark, scorer};
 use crate::error::Result;
 use crate::index::{Inputs, ScoreIndex};
 use crate::problem::{Scored, TopK};
-use crate::query::bind_score;
+use crate::query::{bind_score, ranked_columns};
 use crate::question::Question;
 use crate::schema::Schema;
 use crate::score::{Ranges, Score};
@@ -30,6 +30,11 @@ impl Sampler {
             selection: Selection::new(question.into(), schema, ranges)?,
             lowest: question.lowest,
         })
+    }
+
+    /// The columns that it reads.
+    pub fn columns(&self, schema: &Schema) -> Vec<usize> {
+        ranked_columns(&self.score, self.selection.filter.as_ref(), schema)
     }
 
     /// Cuts a table's rows in `times` into so many equal runs, and gives the first and the best
@@ -73,7 +78,13 @@ impl Sampler {
             Indexing::Build => ScoreIndex::new(&self.score, &inputs, view)?,
             Indexing::Scan => ScoreIndex::default(),
         };
-        let scorer = scorer(&self.score, self.selection.filter.as_ref(), &inputs, view)?;
+        let scorer = scorer(
+            &self.score,
+            self.selection.filter.as_ref(),
+            &inputs,
+            view,
+            indexing,
+        )?;
         Ok(Search::new(
             &self.score,
             index,

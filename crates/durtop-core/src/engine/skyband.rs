@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use super::{Engine, scorer};
+use super::{Engine, Indexing, scorer};
 use crate::error::{Error, Result, quoted};
 use crate::index::{Dominance, Feature, Skyband};
 use crate::query::Query;
@@ -41,7 +41,13 @@ impl Engine<'_> {
         let name =
             format_args!("skyband {columns:?} {signs:?} {k} {direction:?} {serves} {filter:?}");
         let skyband = self.view.derived(name, Skyband::bytes, || {
-            let mut scorer = scorer(score, filter.as_ref(), &self.inputs, &self.view)?;
+            let mut scorer = scorer(
+                score,
+                filter.as_ref(),
+                &self.inputs,
+                &self.view,
+                Indexing::Scan,
+            )?;
             let rows = self.view.table.rows();
             let score_bytes = rows * (size_of::<f64>() + size_of::<bool>());
             self.view

@@ -7,7 +7,7 @@ use crate::question::Algorithm;
 use crate::time::Interval;
 
 /// An answer and its hit, in lists that grow by doubling.
-const ANSWER_BYTES: usize = 64;
+pub(super) const ANSWER_BYTES: usize = 64;
 /// For each unit of k: a core's top k, two staircases, and what ranking keeps of each of their
 /// records.
 const BYTES_PER_K: usize = 256;
@@ -17,12 +17,12 @@ const SORTED_RECORD_BYTES: usize = 36;
 const MET_RECORD_BYTES: usize = 256;
 
 impl Engine<'_> {
-    /// For up to `limit` hits among the table's `rows`, if scores do not follow time.
+    /// For up to `limit` hits among the view's `rows`, if scores do not follow time.
     pub(super) fn working_bytes(&self, rows: Range<usize>, limit: usize) -> usize {
         if rows.is_empty() {
             return 0;
         }
-        let table = self.view.table;
+        let table = &self.view.table;
         let times = Interval::new(table.times().at(rows.start), table.times().at(rows.end - 1));
         let window = &self.query.window;
         let middle = table.times().at(rows.start.midpoint(rows.end));
@@ -39,6 +39,6 @@ impl Engine<'_> {
             Algorithm::SBase => answers * ANSWER_BYTES + reach_rows * SORTED_RECORD_BYTES,
             Algorithm::SBand | Algorithm::SHop => answers * MET_RECORD_BYTES,
         };
-        found + k * BYTES_PER_K + groups * size_of::<usize>()
+        found + k * BYTES_PER_K + groups * size_of::<u32>()
     }
 }

@@ -100,6 +100,41 @@ fn every_algorithm_equals_brute_force() {
     );
 }
 
+/// Few random cases are the best of a one-sided window by one column, which has an index of its own.
+#[test]
+fn the_index_of_durations_equals_brute_force() {
+    let mut indexed = 0;
+    for (seed, mut random) in seeds(120) {
+        let rows = pick(&mut random, &[1, 65, 300]);
+        let data = Data::random(&mut random, rows);
+        let dataset = Dataset::new(&data.batch(), "t").unwrap();
+        let cases = std::iter::repeat_with(|| Case::random(&mut random, &data));
+        for mut case in cases
+            .filter(|case| case.score == "a" && case.filter.is_empty())
+            .take(5)
+        {
+            case.k = 1;
+            let question = question(&case, Algorithm::Auto);
+            assert!(
+                dataset.query(&question).unwrap() == brute_force(&case, &data),
+                "seed {seed}: {case:?}"
+            );
+            let paged = Setup {
+                page: 7,
+                ..Setup::PLAIN
+            }
+            .run(&dataset, &question)
+            .unwrap();
+            assert!(
+                paged.hits == by_sorting(&dataset, &question),
+                "seed {seed}: {case:?}"
+            );
+            indexed += usize::from(paged.effort.index.ends_with("durations"));
+        }
+    }
+    assert!(indexed > 300, "only {indexed} cases used the index");
+}
+
 /// The seeds are shared between two tests, so that they run side by side.
 #[test]
 fn deep_indexes_scans_and_pages_agree_with_sorting() {
@@ -193,6 +228,8 @@ fn auto_agrees_with_sorting_on_both_sides_of_the_shipped_thresholds() {
         (large_k, 2_000, 500),
         // Too large a k for a threshold, and too many candidates to sort.
         (600, 0, 3_000),
+        // So large a k that it sets the length of staircases.
+        (5_000, LONG_WINDOW, 0),
         // Long staircases.
         (2, LONG_WINDOW, 0),
         (large_k, LONG_WINDOW / 2, LONG_WINDOW / 2),
@@ -221,44 +258,24 @@ fn auto_agrees_with_sorting_on_both_sides_of_the_shipped_thresholds() {
 }
 
 #[test]
-fn only_large_groups_get_an_index_for_a_linear_score() {
+fn only_large_groups_get_an_index_for_a_sum_over_most_rows() {
+    const HULLS: &str = "skyline tree (convex hulls)";
     let rows = 3 * Tuning::SHIPPED.small_group;
     for (_, mut random) in seeds(1) {
-        for (groups, index) in [(3, "skyline tree"), (4, "none (scan)")] {
+        for (groups, start, index) in [(3, "", HULLS), (4, "", "none (scan)"), (4, "24000", HULLS)]
+        {
             let scores = (0..rows).map(|_| random.random()).collect();
             let keys = (0..rows).map(|row| (row % groups) as f64).collect();
             let dataset = dataset(vec![scores, keys]);
             let question = Question {
                 back: "900".into(),
                 by: vec!["x2".into()],
-                ..Question::new("x1")
+                start: start.into(),
+                ..Question::new("x1 + x2")
             };
             let found = Setup::PLAIN.run(&dataset, &question).unwrap();
             assert_eq!(found.effort.index, index);
             assert!(found.hits == by_sorting(&dataset, &question));
         }
     }
-}
-
-/// The second slice is the last few rows, and its windows reach back into the first.
-#[test]
-fn groups_are_answered_across_the_edge_of_a_shipped_slice() {
-    let slice = Tuning::SHIPPED.grouped_slice;
-    let rows = slice + 4;
-    // Each of the two groups falls throughout, but for a new record just before the edge and one
-    // just after.
-    let mut scores: Vec<f64> = (0..rows).map(|row| -(row as f64)).collect();
-    scores[slice - 1] = 1.0;
-    scores[slice] = 1.0;
-    let keys = (0..rows).map(|row| (row % 2) as f64).collect();
-    let question = Question {
-        back: "all".into(),
-        by: vec!["x2".into()],
-        ..Question::new("x1")
-    };
-    let found = Setup::PLAIN
-        .run(&dataset(vec![scores, keys]), &question)
-        .unwrap();
-    let positions: Vec<usize> = found.hits.iter().map(|hit| hit.position as usize).collect();
-    assert_eq!(positions, [0, 1, slice - 1, slice]);
 }

@@ -3,6 +3,7 @@
 mod calendar;
 mod exactness;
 mod language;
+mod probes;
 mod stopping;
 mod theory;
 mod wide_numbers;
@@ -13,10 +14,12 @@ use std::sync::Arc;
 use arrow_array::{ArrayRef, Float64Array, RecordBatch};
 
 use crate::engine::{Cursor, Effort, Engine, Hit, Indexing};
+use crate::filter::Filter;
 use crate::problem::{Problem, Scored, TopK};
 use crate::query::{Query, bind_score};
 use crate::score::Score;
 use crate::search::ANY_SCORE;
+use crate::selection::{Selection, SelectionText};
 use crate::stop::Stop;
 use crate::tuning::Tuning;
 use crate::{Dataset, Question, Result, Ties};
@@ -39,6 +42,35 @@ pub fn compile(dataset: &Dataset, question: &Question) -> Result<Query> {
 pub fn score_of(text: &str) -> Score {
     let table = dataset(vec![Vec::new(); 3]).table;
     bind_score(&Question::new(text), table.schema(), &|_| Ok(None)).unwrap()
+}
+
+/// Compiles a condition over the columns `x1`, `x2` and `x3`.
+pub fn filter_of(filter: &str) -> Filter {
+    let table = dataset(vec![Vec::new(); 3]).table;
+    let text = SelectionText {
+        filter,
+        ..SelectionText::default()
+    };
+    let selection = Selection::new(text, table.schema(), &|_| Ok(None));
+    selection.unwrap().filter.unwrap()
+}
+
+/// Runs a check on an engine for the score `x1` with these values, at the times 1, 2, 3 and so on.
+pub fn with_engine(scores: &[f64], back: &str, check: impl FnOnce(&mut Engine<'_>)) {
+    let data = dataset(vec![scores.to_vec()]);
+    let question = Question {
+        back: back.into(),
+        ..Question::new("x1")
+    };
+    let query = compile(&data, &question).unwrap();
+    let engine = Engine::new(
+        &data.table,
+        &data.cache,
+        &query,
+        Indexing::Build,
+        Stop::never(),
+    );
+    check(&mut engine.unwrap());
 }
 
 /// So many records at the times 0, 1, 2 and so on, with a window that looks back.
@@ -99,9 +131,15 @@ impl Setup {
         let mut hits = Vec::new();
         let mut cursor = Some(Cursor::default());
         while let Some(from) = cursor {
-            let page = engine.page(query.interval, from, ANY_SCORE, self.page)?;
+            let mut page = engine.page(query.interval, from, ANY_SCORE, self.page)?;
+            page.sort_by_time();
             assert!(page.hits.len() <= self.page);
-            hits.extend(page.hits);
+            // The numbers of groups and of the search's rows depend on which rows were picked.
+            hits.extend(page.hits.into_iter().map(|hit| Hit {
+                group: 0,
+                row: 0,
+                ..hit
+            }));
             cursor = page.next;
         }
         Ok(Outcome {

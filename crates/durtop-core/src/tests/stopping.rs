@@ -37,7 +37,7 @@ fn every_build_polls_the_flag_itself() {
     let data = scrambled();
     let view = View::new(&data.table, &data.cache, &[]).unwrap();
     let task = data.cache.for_task(stopped());
-    assert!(Groups::new(&[data.table.array(2)], &task).is_err());
+    assert!(Groups::new(&[view.column(2).unwrap()], &task).is_err());
 
     let score = super::score_of("x1 + x2");
     let inputs = Inputs::new(&score, &view).unwrap();

@@ -142,7 +142,7 @@ fn cached_indexes_do_not_keep_a_dropped_table_in_memory() {
     data.query(&question("x1 + x2", 1, 100, Algorithm::Auto))
         .unwrap();
     let Dataset { table, cache } = data;
-    let values = table.array(0).to_data().buffers()[0].clone();
+    let values = table.array(0).unwrap().to_data().buffers()[0].clone();
     drop(table);
     assert!(cache.bytes() > 0 && values.strong_count() == 1);
 }
