@@ -31,6 +31,7 @@ mod filter;
 mod index;
 mod kind;
 mod notation;
+mod parts;
 mod problem;
 mod query;
 mod question;
@@ -64,6 +65,7 @@ pub mod internal {
     pub use crate::index::IndexColumns;
     pub use crate::kind::Kind;
     pub use crate::notation::{Basis, ChosenMark, Notation};
+    pub use crate::parts::{Batches, Part, Parts, PartsTable};
     pub use crate::query::Query;
     pub use crate::schema::{Field, RESERVED, ROW, Schema, find_column, listed};
     pub use crate::search::ANY_SCORE;
@@ -71,8 +73,9 @@ pub mod internal {
     pub use crate::shard::{Shard, shards_in};
     pub use crate::stop::{Pool, Served, Share, Stop, Turns};
     pub use crate::table::{
-        Cache, Cells, ExactColumn, Numbers, Table, TableBuilder, convert, first_rounded_as_float,
-        floats, group_values, nan_as_null, time_array, time_order,
+        Cache, Cells, Column, ExactColumn, Numbers, Scattered, Table, TableBuilder, convert,
+        first_rounded_as_float, floats, group_values, nan_as_null, spell_out, time_array,
+        time_order,
     };
     pub use crate::time::{
         Clock, Direction, Interval, NANOS, NANOS_PER_DAY, Sides, Span, Time, Window, Zone,
