@@ -1,7 +1,6 @@
 //! The rows that a query reads, wherever they are kept.
 
-use std::sync::Arc;
-
+use arrow_array::{ArrayRef, UInt32Array};
 use durtop_core::Result;
 use durtop_core::internal::{Bounds, Cache, Indexing, Schema, Shard, Stop, Table};
 
@@ -29,8 +28,18 @@ pub trait Tables: Send + Sync {
     /// One task's handle on where the tables, and the things derived from them, are kept.
     fn cache(&self, stop: &Stop) -> Cache;
 
-    /// A table with every row of the times that a shard holds.
-    fn table(&self, shard: usize, cache: &Cache) -> Result<Arc<Table>>;
+    /// A table with every row of the times that a shard holds, and at least these columns and `_row`.
+    /// Its rows are in the same order whoever asks, and whatever the columns.
+    fn table(&self, shard: usize, columns: &[usize], cache: &Cache) -> Result<Table>;
+
+    /// Some rows of that table, in columns that it was made without.
+    fn cells(
+        &self,
+        shard: usize,
+        columns: &[usize],
+        positions: &UInt32Array,
+        cache: &Cache,
+    ) -> Result<Vec<ArrayRef>>;
 
     fn indexing(&self) -> Indexing;
 

@@ -1,6 +1,8 @@
 //! Does tasks on shards, off the async threads.
 
+mod cells;
 mod page;
+mod probes;
 mod tasks;
 #[cfg(test)]
 mod tests;

@@ -1,212 +1,160 @@
 //! A page of a shard's answers, as far as its own rows and overlap can tell.
 
-use std::sync::Arc;
-
-use arrow_array::{ArrayRef, BooleanArray, Float64Array, Int64Array, UInt32Array};
-use arrow_buffer::BooleanBuffer;
+use arrow_array::UInt32Array;
 use bytes::Bytes;
 use durtop_core::Result;
-use durtop_core::internal::{Cursor, Engine, Hit, Interval, Page, Table, Time};
-use durtop_proto::{ipc, v1 as pb};
+use durtop_core::internal::{Cursor, Engine, Hit, Interval, Page, Time};
+use durtop_proto::v1 as pb;
 
-use crate::request::Compiled;
-use crate::wire;
+use super::cells::ShardCells;
+use crate::request::{Compiled, Standing};
+use crate::wire::{self, pack_floats, pack_groups, pack_integers, pack_small, pack_times};
 
-/// In case its rows are far larger than the dataset's average, a page is cut to this many times the
-/// size that the coordinator expects, within these limits.
-const TOLERATED_EXCESS: usize = 4;
-const NEVER_CUT_BYTES: usize = 64 << 10;
-const MOST_PAGE_BYTES: usize = 8 << 20;
+/// Bounds the rows in a reply, and the hits without their rows, whatever a caller asks for.
+const MOST_ROWS: u32 = 1 << 17;
+const MOST_HITS: u32 = 1 << 21;
+/// For each hit that a page may have. It is cut short if its groups have longer keys than this.
+const KEY_BYTES_PER_HIT: usize = 32;
 
 /// One query on one shard.
 pub struct ShardQuery<'a> {
     pub engine: Engine<'a>,
-    pub table: &'a Table,
+    pub cells: ShardCells<'a>,
     pub compiled: &'a Compiled,
     /// The times for which the table has every record.
     pub held: Interval,
-    /// The bytes of one of the dataset's rows, on average.
-    pub row_bytes: u64,
-}
-
-/// What a shard can say about the windows of its hits.
-struct Windows {
-    /// The hits that the coordinator must finish.
-    candidates: Vec<pb::Candidate>,
-    /// For each hit, whether its window is known to lie within the data.
-    complete: BooleanArray,
 }
 
 impl ShardQuery<'_> {
-    /// Up to `limit` of the hits in `times`, from the task's cursor on.
-    pub fn page(&mut self, times: Interval, task: &pb::PageTask, limit: usize) -> Result<pb::Page> {
+    /// The next hits in `times`: as finished rows if they are few and final, and otherwise as they
+    /// are, for the coordinator to settle.
+    pub fn page(&mut self, times: Interval, task: &pb::PageTask) -> Result<pb::Page> {
         let pb::PageCursor { offset, stride } = task.cursor.unwrap_or_default();
-        let cursor = Cursor { offset, stride };
-        // Cursors count rows from this one.
-        let origin = self.table.within(times).start;
-        let mut page = self.engine.page(times, cursor, task.floor, limit)?;
-        let mut columns = self.source_columns(&page.hits)?;
-        // A cell takes a word in a page even if it takes nothing in the table.
-        let row_bytes = (self.row_bytes as usize).max(columns.len() * size_of::<u64>());
-        let most_bytes = (TOLERATED_EXCESS * limit)
-            .saturating_mul(row_bytes)
-            .clamp(NEVER_CUT_BYTES, MOST_PAGE_BYTES);
-        while page.hits.len() > 1 && memory_of(&columns) > most_bytes {
-            halve(&mut page, origin, cursor);
-            columns = self.source_columns(&page.hits)?;
+        let most_rows = task.limit.clamp(1, MOST_ROWS) as usize;
+        let most_hits = (task.most_hits.min(MOST_HITS) as usize)
+            .min(self.engine.affordable_hits())
+            .max(most_rows);
+        let mut page = self
+            .engine
+            .page(times, Cursor { offset, stride }, task.floor, most_hits)?;
+        let most_key_bytes = most_hits * KEY_BYTES_PER_HIT;
+        while self.engine.key_bytes() > most_key_bytes
+            && page.hits.len() > 1
+            && self.key_bytes(&page.hits) > most_key_bytes
+        {
+            page.truncate(page.hits.len() / 2);
         }
-        let Page { hits, next } = page;
-        let Windows {
-            candidates,
-            complete,
-        } = self.windows(&hits);
-        let next_time = next.map(|next| self.table.times().at(origin + next.offset as usize));
-        Ok(pb::Page {
-            arrow: self.encode(&hits, columns, complete)?,
-            candidates,
-            next: next.map(|Cursor { offset, stride }| pb::PageCursor { offset, stride }),
+
+        let next_time = page
+            .next_position()
+            .map(|row| self.cells.table.times().at(row));
+        let mut reply = pb::Page {
+            next: (page.next).map(|Cursor { offset, stride }| pb::PageCursor { offset, stride }),
             next_time: next_time.and_then(wire::instant),
-            rows: hits.len() as u32,
-        })
-    }
-
-    /// The selected columns and `_row`.
-    fn source_columns(&self, hits: &[Hit]) -> Result<Vec<ArrayRef>> {
-        let positions = UInt32Array::from_iter_values(hits.iter().map(|hit| hit.position));
-        let select = self.compiled.columns.select.iter().copied();
-        let columns = select.chain([self.table.schema().row()]);
-        columns
-            .map(|column| self.table.take(column, &positions))
-            .collect()
-    }
-
-    /// Adds `_score`, `_rank` and `_complete` to the source columns. No hits make no bytes.
-    fn encode(
-        &self,
-        hits: &[Hit],
-        mut columns: Vec<ArrayRef>,
-        complete: BooleanArray,
-    ) -> Result<Bytes> {
-        if hits.is_empty() {
-            return Ok(Bytes::new());
-        }
-        let scores = hits.iter().map(|hit| self.compiled.query.shown(hit.score));
-        let ranks = hits.iter().map(|hit| i64::from(hit.rank));
-        columns.push(Arc::new(Float64Array::from_iter_values(scores)));
-        columns.push(Arc::new(Int64Array::from_iter_values(ranks)));
-        columns.push(Arc::new(complete));
-        Ok(ipc::encode(&self.compiled.columns.batch(columns)?)?)
-    }
-
-    fn time_of(&self, hit: &Hit) -> Time {
-        self.table.times().at(hit.position as usize)
-    }
-
-    fn windows(&mut self, hits: &[Hit]) -> Windows {
-        if self.all_are_final_and_complete(hits) {
-            return Windows {
-                candidates: Vec::new(),
-                complete: BooleanBuffer::new_set(hits.len()).into(),
-            };
-        }
-        let held = self.held;
-        let mut candidates = Vec::new();
-        let mut complete = Vec::with_capacity(hits.len());
-        for (row, hit) in hits.iter().enumerate() {
-            let position = hit.position as usize;
-            let time = self.time_of(hit);
-            let window = self.compiled.query.window.at(time);
-            let data = self.engine.within_data(position, window);
-            // Where this shard has no record beyond an end of the window, another shard may.
-            let ends_are_known =
-                (data.before || held.from == Time::MIN) && (data.after || held.to == Time::MAX);
-            let is_final = ends_are_known && held.covers(window);
-            if !is_final || self.compiled.columns.extras.any() {
-                candidates.push(pb::Candidate {
-                    row: row as u32,
-                    time: wire::instant(time),
-                    group: Bytes::copy_from_slice(self.engine.group_key(position)),
-                    data_before: data.before,
-                    data_after: data.after,
-                });
+            ..Default::default()
+        };
+        let are_few = page.hits.len() <= most_rows;
+        if are_few && let Some(answers) = self.final_answers(&page) {
+            if let Some(arrow) = self.finished_rows(&answers, most_rows)? {
+                reply.arrow = arrow;
+                reply.rows = answers.len() as u32;
+                return Ok(reply);
             }
-            complete.push(data.both());
+        } else if are_few {
+            // It spares the coordinator a call for the rows.
+            let positions = UInt32Array::from_iter_values(page.hits.iter().map(|hit| hit.position));
+            if let Some(columns) = self.cells.unless_too_large(&positions, most_rows)? {
+                reply.arrow = self.cells.encode(columns)?;
+            }
         }
-        Windows {
-            candidates,
-            complete: complete.into(),
-        }
+        reply.hits = Some(self.pack(&page.hits));
+        Ok(reply)
     }
 
-    /// Most pages of a long answer lie well inside their shard, which one look at the first and the
-    /// last hit shows.
-    fn all_are_final_and_complete(&mut self, hits: &[Hit]) -> bool {
-        let Compiled { query, columns } = self.compiled;
-        let (Some(first), Some(last)) = (hits.first(), hits.last()) else {
-            return true;
+    fn key_bytes(&self, hits: &[Hit]) -> usize {
+        by_group(hits)
+            .map(|hits| self.engine.group_key(hits[0].group).len())
+            .sum()
+    }
+
+    /// The answers in time order, unless other shards could change any of them.
+    fn final_answers(&mut self, page: &Page) -> Option<Vec<Standing>> {
+        let Compiled { query, columns, .. } = self.compiled;
+        if columns.extras.any() && !page.hits.is_empty() {
+            return None;
+        }
+        let standing = |hit: &Hit, complete| Standing {
+            position: hit.position,
+            rank: hit.rank,
+            score: query.shown(hit.score),
+            complete,
         };
-        if !query.by.is_empty() || columns.extras.any() {
-            return false;
+        let mut answers = Vec::with_capacity(page.hits.len());
+        for hits in by_group(&page.hits) {
+            let data = self.engine.scored_times(hits[0].group);
+            // Most pages of a long answer lie well inside their shard, which one look at the first
+            // and the last hit shows.
+            let times = Interval::new(
+                self.engine.time_of_hit(&hits[0]),
+                self.engine.time_of_hit(&hits[hits.len() - 1]),
+            );
+            if self.final_completeness(query.window.reach(times), data) == Some(true) {
+                answers.extend(hits.iter().map(|hit| standing(hit, true)));
+                continue;
+            }
+            for hit in hits {
+                let complete =
+                    self.final_completeness(query.window.at(self.engine.time_of_hit(hit)), data)?;
+                if complete || !query.question.complete {
+                    answers.push(standing(hit, complete));
+                }
+            }
         }
-        let reach = query
-            .window
-            .reach(Interval::new(self.time_of(first), self.time_of(last)));
-        self.held.covers(reach)
-            && self
-                .engine
-                .within_data(first.position as usize, reach)
-                .both()
+        answers.sort_unstable_by_key(|answer| answer.position);
+        Some(answers)
     }
-}
 
-fn memory_of(columns: &[ArrayRef]) -> usize {
-    columns
-        .iter()
-        .map(|column| column.get_buffer_memory_size())
-        .sum()
-}
+    /// Whether a window lies within its group's data, if this shard can tell and holds all of it.
+    fn final_completeness(&self, window: Interval, data: Interval) -> Option<bool> {
+        let held = self.held;
+        let within = self.compiled.query.window.within_data(window, data);
+        // Where this shard has no record beyond an end of the window, another shard may.
+        let ends_are_known =
+            (within.before || held.from == Time::MIN) && (within.after || held.to == Time::MAX);
+        (ends_are_known && held.covers(window)).then_some(within.both())
+    }
 
-/// Leaves the later half of a page, which started at `start`, to the next one.
-fn halve(page: &mut Page, origin: usize, start: Cursor) {
-    let kept = page.hits.len() / 2;
-    let offset = (page.hits[kept].position as usize - origin) as u64;
-    page.next = Some(Cursor {
-        offset,
-        stride: offset - start.offset,
-    });
-    page.hits.truncate(kept);
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_halved_page_goes_on_from_its_first_unsent_hit() {
-        let hits = [110, 120, 150, 190].map(|position| Hit {
-            position,
-            rank: 1,
-            score: 0.0,
-        });
-        let mut page = Page {
-            hits: hits.to_vec(),
-            next: None,
+    /// `None` if they would take too many bytes. No answers take none.
+    fn finished_rows(&self, answers: &[Standing], most_rows: usize) -> Result<Option<Bytes>> {
+        if answers.is_empty() {
+            return Ok(Some(Bytes::new()));
+        }
+        let positions = UInt32Array::from_iter_values(answers.iter().map(|answer| answer.position));
+        let Some(mut columns) = self.cells.unless_too_large(&positions, most_rows)? else {
+            return Ok(None);
         };
-        halve(
-            &mut page,
-            100,
-            Cursor {
-                offset: 5,
-                stride: 0,
-            },
-        );
-        assert_eq!(page.hits, hits[..2]);
-        assert_eq!(
-            page.next,
-            Some(Cursor {
-                offset: 50,
-                stride: 45
-            })
-        );
+        columns.extend(Standing::columns(answers));
+        self.cells.encode(columns).map(Some)
     }
+
+    fn pack(&mut self, hits: &[Hit]) -> pb::Hits {
+        // A group with a hit has a scored record, so all these times are among the table's.
+        let extent = self.cells.table.extent().unwrap_or(Interval::EMPTY);
+        let scored = by_group(hits).map(|hits| self.engine.scored_times(hits[0].group));
+        let scored: Vec<Interval> = scored.collect();
+        let groups = by_group(hits).map(|hits| (self.engine.group_key(hits[0].group), hits.len()));
+        pb::Hits {
+            groups: pack_groups(groups),
+            first_times: pack_times(scored.iter().map(|times| times.from), extent),
+            last_times: pack_times(scored.iter().map(|times| times.to), extent),
+            positions: pack_integers(hits.iter().map(|hit| hit.position)),
+            times: pack_times(hits.iter().map(|hit| self.engine.time_of_hit(hit)), extent),
+            scores: pack_floats(hits.iter().map(|hit| hit.score)),
+            ranks: pack_small(hits.iter().map(|hit| hit.rank)),
+        }
+    }
+}
+
+fn by_group(hits: &[Hit]) -> impl Iterator<Item = &[Hit]> {
+    hits.chunk_by(|a, b| a.group == b.group)
 }

@@ -2,14 +2,15 @@
 
 use std::sync::{Arc, OnceLock};
 
-use durtop_core::internal::{Cache, Direction, Engine, Interval, Probe, Shard, Stop};
-use durtop_core::{Error, Result};
+use durtop_core::internal::{Cache, Engine, Interval, Shard, Stop};
+use durtop_core::{Error, ErrorKind, Result};
 use durtop_proto::v1 as pb;
 use durtop_proto::v1::task::Kind;
 use durtop_proto::v1::work_response::Outcome;
-use twox_hash::XxHash64;
 
+use super::cells::ShardCells;
 use super::page::ShardQuery;
+use super::probes::answer_probes;
 use crate::data::Tables;
 use crate::request::{Compiled, sampler};
 use crate::session::Work;
@@ -29,6 +30,16 @@ pub struct Tasks {
 struct LazyQuery {
     request: pb::QueryRequest,
     compiled: OnceLock<Result<Compiled>>,
+}
+
+impl LazyQuery {
+    fn compiled(&self, data: &dyn Tables) -> Result<&Compiled> {
+        let compile = || Compiled::new(&self.request, data.outline());
+        self.compiled
+            .get_or_init(compile)
+            .as_ref()
+            .map_err(Error::clone)
+    }
 }
 
 /// The part of the data that a task is about.
@@ -85,13 +96,20 @@ impl Tasks {
                 .warm(number, cache)
                 .map(|()| pb::WorkResponse::default()),
             Kind::Sample(runs) => self.sample(query()?, place, cache, *runs),
-            Kind::Page(ask) => self.with_engine(query()?, place, cache, stop, |shard_query| {
-                let limit = MOST_RECORDS.min(ask.limit) as usize;
-                shard_query.page(times, ask, limit).map(Outcome::Page)
+            Kind::Hits(ask) => self.with_engine(query()?, place, cache, stop, |shard_query| {
+                shard_query.page(times, ask).map(Outcome::Page)
             }),
-            Kind::Probes(ask) => self.with_engine(query()?, place, cache, stop, |shard_query| {
-                answer_probes(&mut shard_query.engine, &ask.probes, times).map(Outcome::Marks)
+            Kind::Counts(ask) => self.with_engine(query()?, place, cache, stop, |shard_query| {
+                let answer = |list| answer_probes(&mut shard_query.engine, list, times);
+                let lists = ask.lists.iter().map(answer).collect::<Result<_>>()?;
+                Ok(Outcome::Counts(pb::Counts { lists }))
             }),
+            Kind::Cells(ask) => self.cells(query()?, number, cache, ask),
+            // The coordinator then tries another worker, which may be of its own release.
+            Kind::Page(_) | Kind::Probes(_) => Err(Error::new(
+                ErrorKind::Unavailable,
+                "the coordinator is of an older release than this worker; upgrade it",
+            )),
             Kind::Summit(count) => self.with_engine(query()?, place, cache, stop, |shard_query| {
                 let top = shard_query
                     .engine
@@ -111,11 +129,8 @@ impl Tasks {
         step: impl FnOnce(&mut ShardQuery<'_>) -> Result<Outcome>,
     ) -> Result<pb::WorkResponse> {
         let data = &*self.data;
-        let compiled = query
-            .compiled
-            .get_or_init(|| Compiled::new(&query.request, data.outline()));
-        let compiled = compiled.as_ref().map_err(Error::clone)?;
-        let table = data.table(place.number, cache)?;
+        let compiled = query.compiled(data)?;
+        let table = data.table(place.number, &compiled.ranked_columns, cache)?;
         let engine = Engine::new(
             &table,
             cache,
@@ -125,10 +140,15 @@ impl Tasks {
         )?;
         let mut shard_query = ShardQuery {
             engine,
-            table: &table,
+            cells: ShardCells {
+                data,
+                shard: place.number,
+                table: &table,
+                cache,
+                columns: &compiled.columns,
+            },
             compiled,
             held: place.shard.held,
-            row_bytes: data.outline().row_bytes(),
         };
         let outcome = step(&mut shard_query)?;
         let effort = shard_query.engine.effort();
@@ -149,6 +169,28 @@ impl Tasks {
         })
     }
 
+    fn cells(
+        &self,
+        query: &LazyQuery,
+        shard: usize,
+        cache: &Cache,
+        task: &pb::CellsTask,
+    ) -> Result<pb::WorkResponse> {
+        let data = &*self.data;
+        let compiled = query.compiled(data)?;
+        let cells = ShardCells {
+            data,
+            shard,
+            table: &data.table(shard, &compiled.ranked_columns, cache)?,
+            cache,
+            columns: &compiled.columns,
+        };
+        Ok(pb::WorkResponse {
+            outcome: Some(Outcome::Page(cells.page(task)?)),
+            ..Default::default()
+        })
+    }
+
     fn sample(
         &self,
         query: &LazyQuery,
@@ -158,7 +200,8 @@ impl Tasks {
     ) -> Result<pb::WorkResponse> {
         let data = &*self.data;
         let sampler = sampler(&query.request, data.outline())?;
-        let table = data.table(place.number, cache)?;
+        let columns = sampler.columns(data.outline().schema());
+        let table = data.table(place.number, &columns, cache)?;
         let runs = MOST_RECORDS.min(runs) as usize;
         let marks = sampler.sample(&table, cache, data.indexing(), place.times, runs)?;
         Ok(pb::WorkResponse {
@@ -166,33 +209,4 @@ impl Tasks {
             ..Default::default()
         })
     }
-}
-
-/// One mark for each probe, in the probes' order. Only records in the times `own` are counted.
-fn answer_probes(
-    engine: &mut Engine<'_>,
-    probes: &[pb::Probe],
-    own: Interval,
-) -> Result<pb::Marks> {
-    // Group by group, so that each one's rows are read while they are in the CPU's cache.
-    let mut order: Vec<usize> = (0..probes.len()).collect();
-    order.sort_by_cached_key(|&place| XxHash64::oneshot(0, &probes[place].group));
-    let mut marks = vec![pb::Mark::default(); probes.len()];
-    for place in order {
-        let probe = &probes[place];
-        let found = engine.probe(Probe {
-            group: &probe.group,
-            times: wire::interval(probe.from, probe.to).intersect(own),
-            direction: if probe.backwards {
-                Direction::Back
-            } else {
-                Direction::Ahead
-            },
-            bar: probe.bar,
-            limit: probe.limit,
-        })?;
-        marks[place].count = found.count;
-        marks[place].time = found.last.and_then(wire::instant);
-    }
-    Ok(pb::Marks { marks })
 }

@@ -2,6 +2,7 @@
 
 use std::time::Duration;
 
+use arrow_array::{ArrayRef, UInt32Array};
 use durtop_core::Result;
 use durtop_core::internal::{Bounds, Cache, Indexing, Interval, Schema, Shard, Table};
 use futures::StreamExt;
@@ -50,7 +51,11 @@ impl Tables for MadeUp {
         Cache::new(0).for_task(stop.clone())
     }
 
-    fn table(&self, _shard: usize, _cache: &Cache) -> Result<Arc<Table>> {
+    fn table(&self, _shard: usize, _columns: &[usize], _cache: &Cache) -> Result<Table> {
+        Err(Error::failed("there are no rows"))
+    }
+
+    fn cells(&self, _: usize, _: &[usize], _: &UInt32Array, _: &Cache) -> Result<Vec<ArrayRef>> {
         Err(Error::failed("there are no rows"))
     }
 

@@ -68,19 +68,6 @@ impl ResultColumns {
         })
     }
 
-    pub fn score_place(&self) -> usize {
-        self.select.len() + 1
-    }
-
-    pub fn rank_place(&self) -> usize {
-        self.select.len() + 2
-    }
-
-    /// The last of the columns that a shard fills in.
-    pub fn complete_place(&self) -> usize {
-        self.select.len() + 3
-    }
-
     /// A batch of the result's first columns, with timestamps marked with the query's zone.
     pub fn batch(&self, columns: Vec<ArrayRef>) -> Result<RecordBatch> {
         let places: Vec<usize> = (0..columns.len()).collect();
@@ -144,12 +131,6 @@ mod tests {
         };
         let select: Vec<String> = select.iter().map(|name| name.to_string()).collect();
         let columns = ResultColumns::new(&source, &select, extras, Zone::utc()).unwrap();
-        assert_eq!(columns.schema.field(columns.score_place()).name(), "_score");
-        assert_eq!(columns.schema.field(columns.rank_place()).name(), "_rank");
-        assert_eq!(
-            columns.schema.field(columns.complete_place()).name(),
-            "_complete"
-        );
         let fields = columns.schema.fields().iter();
         fields.map(|field| field.name().clone()).collect()
     }

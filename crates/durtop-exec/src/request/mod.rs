@@ -2,12 +2,14 @@
 //! the same query, so only text has to travel.
 
 mod columns;
+mod standing;
 
 use durtop_core::internal::{Query, Sampler};
 use durtop_core::{Algorithm, Question, Result, Ties};
 use durtop_proto::v1 as pb;
 
 pub use columns::{Extras, ResultColumns};
+pub use standing::Standing;
 
 use crate::data::Outline;
 use crate::wire::known;
@@ -16,6 +18,8 @@ use crate::wire::known;
 pub struct Compiled {
     pub query: Query,
     pub columns: ResultColumns,
+    /// The source columns that a table needs for the query to run on it.
+    pub ranked_columns: Vec<usize>,
 }
 
 impl Compiled {
@@ -27,7 +31,11 @@ impl Compiled {
             claims: request.claims,
         };
         let columns = ResultColumns::new(schema, &request.select, extras, query.zone.clone())?;
-        Ok(Self { query, columns })
+        Ok(Self {
+            ranked_columns: query.ranked_columns(schema),
+            query,
+            columns,
+        })
     }
 }
 

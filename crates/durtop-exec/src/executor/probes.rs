@@ -1,0 +1,50 @@
+//! Answers lists of probes.
+
+use durtop_core::internal::{Direction, Engine, Interval, Probe};
+use durtop_core::{Error, Result};
+use durtop_proto::v1 as pb;
+
+use crate::wire::{Floats, Groups, Small, Times, pack_small, pack_times};
+
+/// A count for each probe, in order. Only records in the times `own` are counted.
+pub fn answer_probes(
+    engine: &mut Engine<'_>,
+    list: &pb::ProbeList,
+    own: Interval,
+) -> Result<pb::CountList> {
+    let bars = Floats::new(&list.bars);
+    let length = bars.count();
+    let (Some(groups), Some(from), Some(to), Some(limits)) = (
+        Groups::read(&list.groups, length),
+        Times::read(&list.from, length),
+        Times::read(&list.to, length),
+        Small::read(&list.limits, length),
+    ) else {
+        return Err(Error::invalid(
+            "the fields of a list of probes differ in length",
+        ));
+    };
+    let direction = if list.backwards {
+        Direction::Back
+    } else {
+        Direction::Ahead
+    };
+    let probe = |place: usize| Probe {
+        times: Interval::new(from.get(place), to.get(place)).intersect(own),
+        bar: bars.get(place),
+        limit: limits.get(place).into(),
+    };
+
+    let mut probes = Vec::new();
+    let mut found = Vec::with_capacity(length);
+    for group in 0..groups.count() as u32 {
+        probes.clear();
+        probes.extend(groups.items(group).map(probe));
+        engine.probe(groups.key(group), direction, &probes, &mut found)?;
+    }
+    let times = found.iter().map(|found| found.last.unwrap_or(own.from));
+    Ok(pb::CountList {
+        counts: pack_small(found.iter().map(|found| found.count as u32)),
+        times: list.wants_times.then(|| pack_times(times, own)).flatten(),
+    })
+}
