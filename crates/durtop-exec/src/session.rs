@@ -8,13 +8,14 @@ use std::pin::pin;
 use std::sync::Arc;
 
 use durtop_core::internal::Interval;
-use durtop_core::{Error, Result};
+use durtop_core::{Error, ErrorKind, Result};
 use durtop_proto::v1 as pb;
 use durtop_proto::v1::work_response::Outcome;
 use parking_lot::Mutex;
 use tokio::sync::oneshot;
 use tokio::time::Instant;
 use tokio_util::sync::CancellationToken;
+use tracing::Instrument;
 
 use crate::data::Outline;
 use crate::wire;
@@ -24,6 +25,11 @@ pub trait Fleet: Send + Sync {
     /// Starts on the calls, and returns at once. Each must be finished in time, unless the session
     /// ends first.
     fn deliver(&self, session: &Arc<Session>, calls: Vec<Call>);
+
+    /// False if the tasks are done in this process, where replies are not copied.
+    fn crosses_network(&self) -> bool {
+        true
+    }
 }
 
 /// The reply to one task.
@@ -113,6 +119,10 @@ impl Session {
         })
     }
 
+    pub(crate) fn crosses_network(&self) -> bool {
+        self.fleet.crosses_network()
+    }
+
     /// Queues a task on some of a shard's times at once, whether or not the result is awaited.
     pub(crate) fn ask(
         &self,
@@ -146,6 +156,30 @@ impl Session {
     /// it is dropped.
     pub(crate) async fn drive<T>(self: &Arc<Self>, work: impl Future<Output = T>) -> T {
         let _ends_calls = self.ended.clone().drop_guard();
+        self.sending_tasks(work).await
+    }
+
+    /// Runs a part of the session's work by itself, whether or not the result is awaited. It ends
+    /// with the session.
+    pub(crate) fn spawn<T: Send + 'static, W: Future<Output = Result<T>> + Send + 'static>(
+        self: &Arc<Self>,
+        work: W,
+    ) -> impl Future<Output = Result<T>> + use<T, W> {
+        let session = self.clone();
+        let running = async move {
+            session
+                .ended
+                .run_until_cancelled(session.sending_tasks(work))
+                .await
+        };
+        let running = tokio::spawn(running.in_current_span());
+        async {
+            let ended = || Error::new(ErrorKind::Cancelled, "the query has ended");
+            running.await.map_err(Error::failed)?.ok_or_else(ended)?
+        }
+    }
+
+    async fn sending_tasks<T>(self: &Arc<Self>, work: impl Future<Output = T>) -> T {
         let mut work = pin!(work);
         std::future::poll_fn(|context| {
             let polled = work.as_mut().poll(context);

@@ -7,11 +7,12 @@ use std::sync::Arc;
 
 use arrow_array::{ArrayRef, LargeStringArray};
 use durtop_core::internal::Direction::{Ahead, Back};
-use durtop_core::internal::{ANY_SCORE, Interval, Sides, Span, Time};
+use durtop_core::internal::{ANY_SCORE, Direction, Interval, Sides, Span, Time};
 use durtop_core::{Result, Ties};
 
-use super::candidate::Candidate;
-use super::rivals::{Counts, RivalCount, Rounds, finish_counts};
+use super::candidate::{Candidate, by_group};
+use super::counts::Counts;
+use super::rounds::Rounds;
 use super::sentence::{Claim, Edge, Wording};
 
 /// The column `_claim`.
@@ -24,29 +25,51 @@ pub async fn claims(rounds: Rounds<'_>, answers: &[Candidate]) -> Result<ArrayRe
     };
     let standings = standings(rounds, answers).await?;
     let nearest_better = nearest_better(rounds, answers, &standings, looks).await?;
+    let periods: Vec<Interval> = (answers.iter().zip(&nearest_better))
+        .map(|(answer, &better)| unbeaten_period(answer.time, looks, better))
+        .collect();
 
-    let mut periods = Vec::with_capacity(answers.len());
+    // The better records and the answer itself make up its rank, so one more as good is a tie.
+    let mut as_good = Counts::up_to(Back);
     for (i, answer) in answers.iter().enumerate() {
-        let times = unbeaten_period(answer.time, looks, nearest_better[i]);
-        periods.push(Period::new(answer, standings[i], times));
+        as_good.push(
+            i,
+            answer.group,
+            periods[i],
+            answer.score,
+            standings[i].rank + 1,
+        );
     }
-    finish_counts(rounds, &mut periods).await?;
+    let mut first = end_of_data(answers, Ahead, |i| periods[i].from == Time::MIN);
+    let mut last = end_of_data(answers, Back, |i| periods[i].to == Time::MAX);
+    rounds
+        .finish(&mut [&mut as_good, &mut first, &mut last])
+        .await?;
+    let as_good = as_good.totals(answers.len());
+    let first = first.times(answers.len());
+    let last = last.times(answers.len());
 
     let wording = Wording::new(&run.query, run.session.data.schema());
+    let mut group_start = 0;
     let sentences = answers.iter().enumerate().map(|(i, answer)| {
-        let Period {
-            end_of_data,
-            as_good,
-        } = &periods[i];
+        if answer.group != answers[group_start].group {
+            group_start = i;
+        }
         let claim = Claim {
             rank: standings[i].rank,
-            is_joint: as_good.count > standings[i].rank,
+            is_joint: as_good[i] > standings[i].rank,
             edges: Sides {
-                before: edge(nearest_better[i].before, end_of_data.before.time),
-                after: edge(nearest_better[i].after, end_of_data.after.time),
+                before: edge(
+                    nearest_better[i].before,
+                    first[group_start].filter(|_| looks.before),
+                ),
+                after: edge(
+                    nearest_better[i].after,
+                    last[group_start].filter(|_| looks.after),
+                ),
             },
         };
-        wording.sentence(answer, &claim)
+        wording.sentence(answer, rounds.groups.key(answer.group), &claim)
     });
     Ok(Arc::new(LargeStringArray::from_iter_values(sentences)))
 }
@@ -71,14 +94,15 @@ async fn standings(rounds: Rounds<'_>, answers: &[Candidate]) -> Result<Vec<Stan
     if ties == Ties::Share {
         return Ok(standings);
     }
-    let count_better = |answer: &Candidate| {
-        let bar = Ties::Share.bar(answer.score);
-        RivalCount::up_to(&answer.group, answer.window, Back, bar, answer.rank - 1)
-    };
-    let mut better: Vec<RivalCount> = answers.iter().map(count_better).collect();
-    finish_counts(rounds, &mut better).await?;
+    let mut better = Counts::up_to(Back);
     for (i, answer) in answers.iter().enumerate() {
-        let rank = better[i].count + 1;
+        let bar = Ties::Share.bar(answer.score);
+        better.push(i, answer.group, answer.window, bar, answer.rank - 1);
+    }
+    rounds.finish(&mut [&mut better]).await?;
+    let better = better.totals(answers.len());
+    for (i, answer) in answers.iter().enumerate() {
+        let rank = better[i] + 1;
         if rank < answer.rank {
             standings[i] = Standing {
                 rank,
@@ -97,23 +121,25 @@ async fn nearest_better(
     standings: &[Standing],
     looks: Sides<bool>,
 ) -> Result<Vec<Sides<Option<Time>>>> {
-    let mut searches = Vec::with_capacity(answers.len());
-    for (answer, standing) in answers.iter().zip(standings) {
-        let nearest = |wanted: bool, times: Interval, direction| {
-            let times = if wanted { times } else { Interval::EMPTY };
-            RivalCount::nth(&answer.group, times, direction, standing.bar, 1)
-        };
-        searches.push(Sides {
-            before: nearest(looks.before, Interval::before(answer.window.from), Back),
-            after: nearest(looks.after, Interval::after(answer.window.to), Ahead),
-        });
+    let mut earlier = Counts::nth(Back);
+    let mut later = Counts::nth(Ahead);
+    for (i, (answer, standing)) in answers.iter().zip(standings).enumerate() {
+        let &Candidate { group, window, .. } = answer;
+        if looks.before {
+            earlier.push(i, group, Interval::before(window.from), standing.bar, 1);
+        }
+        if looks.after {
+            later.push(i, group, Interval::after(window.to), standing.bar, 1);
+        }
     }
-    finish_counts(rounds, &mut searches).await?;
-    let times = searches.iter().map(|found| Sides {
-        before: found.before.time,
-        after: found.after.time,
-    });
-    Ok(times.collect())
+    rounds.finish(&mut [&mut earlier, &mut later]).await?;
+    let both = earlier
+        .times(answers.len())
+        .into_iter()
+        .zip(later.times(answers.len()));
+    Ok(both
+        .map(|(before, after)| Sides { before, after })
+        .collect())
 }
 
 /// The period over which the rank of a record at `time` holds: up to, but not including, the
@@ -133,40 +159,22 @@ fn unbeaten_period(
     period
 }
 
-/// What remains to be found out about an answer's unbeaten period.
-struct Period {
-    /// The group's first and last record, on the sides where the period has no end.
-    end_of_data: Sides<RivalCount>,
-    /// The records that score at least as high as the answer. The better ones and the answer itself
-    /// make up its rank, so one more is a tie.
-    as_good: RivalCount,
-}
-
-impl Period {
-    fn new(answer: &Candidate, standing: Standing, times: Interval) -> Self {
-        let first_met = |wanted: bool, direction| {
-            RivalCount::nth(
-                &answer.group,
-                Interval::ALL,
-                direction,
-                ANY_SCORE,
-                wanted.into(),
-            )
-        };
-        Self {
-            end_of_data: Sides {
-                before: first_met(times.from == Time::MIN, Ahead),
-                after: first_met(times.to == Time::MAX, Back),
-            },
-            as_good: RivalCount::up_to(&answer.group, times, Back, answer.score, standing.rank + 1),
+/// Searches for the first record met in a direction, in each group that has an answer that `needs`
+/// it. The search belongs to the group's first answer.
+fn end_of_data(
+    answers: &[Candidate],
+    direction: Direction,
+    needs: impl Fn(usize) -> bool,
+) -> Counts {
+    let mut searches = Counts::nth(direction).nearest_shard_first();
+    let mut start = 0;
+    for group in by_group(answers) {
+        if (start..start + group.len()).any(&needs) {
+            searches.push(start, group[0].group, Interval::ALL, ANY_SCORE, 1);
         }
+        start += group.len();
     }
-}
-
-impl Counts for Period {
-    fn each(&mut self) -> impl Iterator<Item = &mut RivalCount> {
-        self.end_of_data.each().chain([&mut self.as_good])
-    }
+    searches
 }
 
 fn edge(better: Option<Time>, end_of_data: Option<Time>) -> Edge {

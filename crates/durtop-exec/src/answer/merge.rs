@@ -6,11 +6,11 @@ use durtop_core::Result;
 use durtop_proto::v1::task::Kind;
 use durtop_proto::{Event, v1 as pb};
 use futures::future::{ready, try_join_all};
-use futures::{StreamExt, TryStreamExt, stream};
+use futures::{FutureExt, StreamExt, TryStreamExt, stream};
 
-use super::pager::{Pager, Pieces};
+use super::pager::Pager;
 use super::run::Run;
-use super::sink::Sink;
+use super::sink::{Pieces, Sink};
 use crate::plan::{Plan, ShardTop};
 use crate::wire::decode_mark;
 
@@ -50,8 +50,20 @@ async fn pieces_of_each_shard(run: Arc<Run>) -> Result<Pieces> {
         })
     };
     let pagers: Vec<Pager> = run.timed(|| plan.answering.clone().filter_map(pager).collect());
-    let at_once = run.allowance().shards_at_once();
-    let started = stream::iter(pagers).map(Pager::start).buffered(at_once);
+    let allowance = run.allowance();
+    // A shard is not polled while an earlier one sends its rows. Settling in bulk takes many rounds,
+    // so it runs by itself, and on any core.
+    let runs_apart = allowance.is_in_bulk() && !allowance.is_waiting && pagers.len() > 1;
+    let start = move |pager: Pager| {
+        if runs_apart {
+            run.session.spawn(pager.start()).boxed()
+        } else {
+            pager.start().boxed()
+        }
+    };
+    let started = stream::iter(pagers)
+        .map(start)
+        .buffered(allowance.shards_at_once());
     Ok(started.try_flatten().boxed())
 }
 

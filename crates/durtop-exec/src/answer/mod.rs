@@ -8,8 +8,9 @@
 //! | `batch`, `sample` | The other two kinds of request |
 //! | `merge` | A whole query: the plan, then each shard's rows in turn |
 //! | `pager` | One shard's rows, a page at a time |
-//! | `settle`, `claims`, `sentence`, `candidate` | One page's final ranks, and its extra columns |
-//! | `rivals` | Counts of rivals that cross shards |
+//! | `rows` | One page's answers in time order, with their source columns |
+//! | `settle`, `completeness`, `claims`, `sentence`, `candidate` | One page's final ranks, and its extra columns |
+//! | `rounds`, `counts` | Counts of records that cross shards |
 //! | `run`, `partition`, `sink` | A query's tasks and costs, its times, and where its rows go |
 //! | `allowance` | How much a query may have under way |
 
@@ -17,10 +18,13 @@ mod allowance;
 mod batch;
 mod candidate;
 mod claims;
+mod completeness;
+mod counts;
 mod merge;
 mod pager;
 mod partition;
-mod rivals;
+mod rounds;
+mod rows;
 mod run;
 mod sample;
 mod sentence;

@@ -7,24 +7,21 @@ use durtop_core::internal::{Interval, Time};
 use durtop_proto::v1 as pb;
 use durtop_proto::v1::task::Kind;
 use durtop_proto::v1::work_response::Outcome;
-use futures::stream::{self, BoxStream};
-use futures::{StreamExt, TryStreamExt};
+use futures::{StreamExt, TryStreamExt, stream};
 
 use super::allowance::{PAGES_AT_ONCE, PageSize};
-use super::rivals::Rounds;
+use super::candidate::Hits;
+use super::rounds::Rounds;
+use super::rows::Answers;
 use super::run::Run;
 use super::settle::settle;
-use super::sink::Piece;
+use super::sink::{Piece, Pieces};
 use crate::plan::{Plan, estimate_rows};
 use crate::wire::{time, unexpected_reply};
 
-/// What `_row`, `_score` and `_rank` add to a source row.
-const RESULT_ROW_BYTES: u64 = 24;
 /// A slice of time is meant to fill half a page, so that most need only one even if they are denser
 /// than was guessed.
 const SLICES_PER_PAGE: f64 = 2.0;
-
-pub type Pieces = BoxStream<'static, Result<Piece>>;
 
 #[derive(Clone)]
 pub struct Pager {
@@ -37,7 +34,7 @@ pub struct Pager {
 
 /// A settled page.
 struct Page {
-    piece: Piece,
+    pieces: Pieces,
     next: Option<NextPage>,
 }
 
@@ -61,22 +58,20 @@ impl Pager {
     pub async fn start(self) -> Result<Pieces> {
         let shard = self.run.shards()[self.shard];
         let times = shard.own.intersect(self.run.query.interval);
-        let first_size = self.run.allowance().first_page(self.plan.answering.len());
+        let first_size = self.run.allowance().first_page();
         let whole = Slice {
             times,
             cursor: pb::PageCursor::default(),
         };
         let page = self.fetch(whole, first_size).await?;
-        let first = stream::iter([Ok(page.piece)]);
+        let first = page.pieces;
         let Some(mut next) = page.next else {
-            return Ok(first.boxed());
+            return Ok(first);
         };
         // One page says where the next starts, so pages alone could not be made in parallel. The
         // remaining time is therefore cut into slices, sized by what the first page showed.
-        next.cursor.stride = next
-            .cursor
-            .stride
-            .saturating_mul(PageSize::FULL.bytes / first_size.bytes);
+        let growth = (self.run.allowance().later_page().hits / first_size.hits).max(1);
+        next.cursor.stride = next.cursor.stride.saturating_mul(growth as u64);
         let rows_left = estimate_rows(&shard, Interval::new(next.time, times.to));
         let slices =
             slices_from(next, times, rows_left).map(move |slice| self.clone().read_slice(slice));
@@ -89,40 +84,58 @@ impl Pager {
         let page = self.fetch(slice, self.run.allowance().later_page()).await?;
         let rest = stream::try_unfold((self, page.next), move |(pager, next)| async move {
             let Some(NextPage { cursor, .. }) = next else {
-                return Ok(None);
+                return Result::Ok(None);
             };
             let size = pager.run.allowance().later_page();
             let page = pager.fetch(Slice { cursor, ..slice }, size).await?;
-            Ok(Some((page.piece, (pager, page.next))))
+            Ok(Some((page.pieces, (pager, page.next))))
         });
-        Ok(stream::iter([Ok(page.piece)]).chain(rest).boxed())
+        Ok(page.pieces.chain(rest.try_flatten()).boxed())
     }
 
     async fn fetch(&self, slice: Slice, size: PageSize) -> Result<Page> {
-        let row_bytes = self.run.session.data.row_bytes() + RESULT_ROW_BYTES;
-        let task = pb::PageTask {
+        let task = Kind::Hits(pb::PageTask {
             cursor: Some(slice.cursor),
             floor: self.floor,
-            limit: (size.bytes / row_bytes).max(1) as u32,
-        };
-        let Outcome::Page(page) = self
-            .run
-            .ask(self.shard, slice.times, Kind::Page(task))
-            .await?
-        else {
+            limit: size.rows as u32,
+            most_hits: size.hits as u32,
+        });
+        let Outcome::Page(page) = self.run.ask(self.shard, slice.times, task).await? else {
             return Err(unexpected_reply());
         };
         let next = page.next.map(|cursor| NextPage {
             cursor,
             time: time(page.next_time),
         });
-        let rounds = Rounds {
-            run: &self.run,
-            plan: &self.plan,
-            page_size: size,
+        let pieces = self.rows_of(page, size).await?;
+        Ok(Page { pieces, next })
+    }
+
+    async fn rows_of(&self, page: pb::Page, size: PageSize) -> Result<Pieces> {
+        let only = |piece| stream::iter([Ok(piece)]).boxed();
+        let Some(hits) = &page.hits else {
+            return Ok(only(Piece::Encoded {
+                bytes: page.arrow,
+                rows: page.rows as usize,
+            }));
         };
-        let piece = settle(rounds, self.shard, page).await?;
-        Ok(Page { piece, next })
+        let run = &self.run;
+        let hits = Hits::read(hits)?;
+        let rounds = Rounds {
+            run,
+            plan: &self.plan,
+            groups: &hits.groups,
+            most_probes: size.probes_at_once,
+        };
+        let held = run.shards()[self.shard].held;
+        let settled = settle(rounds, &hits, held, size.candidates_at_once).await?;
+        let answers = run.timed(|| Answers::new(run.clone(), self.shard, settled));
+        if page.arrow.is_empty() {
+            return Ok(answers.fetching_cells());
+        }
+        answers
+            .with_cells(page.arrow, hits.positions.count())
+            .map(only)
     }
 }
 

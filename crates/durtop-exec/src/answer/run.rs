@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
-use durtop_core::internal::{Interval, Query, Shard};
+use durtop_core::internal::{Interval, Query, Shard, shards_in};
 use durtop_core::{Error, Result};
 use durtop_proto::v1 as pb;
 use durtop_proto::v1::task::Kind;
@@ -19,6 +19,9 @@ use super::partition::part_of;
 use crate::request::{Compiled, ResultColumns};
 use crate::session::{Reply, Session};
 use crate::wire::unexpected_reply;
+
+/// What `_row`, `_score` and `_rank` add to a source row.
+const RESULT_ROW_BYTES: u64 = 24;
 
 pub struct Run {
     pub(super) session: Arc<Session>,
@@ -40,7 +43,9 @@ struct Costs {
 impl Run {
     /// Compiles the request. Nothing is asked of any shard yet.
     pub fn new(session: Arc<Session>, request: pb::QueryRequest) -> Result<Arc<Self>> {
-        let Compiled { mut query, columns } = Compiled::new(&request, &*session.data)?;
+        let Compiled {
+            mut query, columns, ..
+        } = Compiled::new(&request, &*session.data)?;
         if let Some(partition) = request.partition {
             // Even a compaction moves the limits of the parts, so unpinned parts could lose or
             // repeat rows.
@@ -69,7 +74,12 @@ impl Run {
     pub(super) fn allowance(&self) -> Allowance {
         Allowance {
             is_waiting: self.is_waiting.load(Ordering::Relaxed),
+            crosses_network: self.session.crosses_network(),
             is_grouped: !self.query.by.is_empty(),
+            has_claims: self.columns.extras.claims,
+            k: self.query.question.k as usize,
+            shards: shards_in(self.shards(), self.query.interval).len(),
+            row_bytes: self.session.data.row_bytes() + RESULT_ROW_BYTES,
         }
     }
 
@@ -118,8 +128,11 @@ impl Run {
         let plan = by_shard.entry(shard).or_default();
         if self.request.explain {
             plan.worker = reply.worker.to_string();
-            plan.index = response.index.clone();
-            plan.index_bytes = response.index_bytes;
+            // Fetching rows uses no index.
+            if !response.index.is_empty() {
+                plan.index = response.index.clone();
+                plan.index_bytes = response.index_bytes;
+            }
             plan.rows_scored += response.rows_scored;
             plan.engine_ms += millis;
             if !plan.steps.iter().any(|known| known == step) {
@@ -179,8 +192,9 @@ impl Run {
 fn step_name(kind: &Kind) -> &'static str {
     match kind {
         Kind::Summit(_) => "summit",
-        Kind::Page(_) => "answers",
-        Kind::Probes(_) => "probes",
+        Kind::Hits(_) | Kind::Page(_) => "answers",
+        Kind::Counts(_) | Kind::Probes(_) => "probes",
+        Kind::Cells(_) => "rows",
         Kind::Sample(_) => "sample",
         Kind::Warm(_) => "warm",
     }

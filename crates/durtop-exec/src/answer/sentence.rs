@@ -47,7 +47,7 @@ impl<'a> Wording<'a> {
     }
 
     /// As in "2013-09-11: temp_max 33.9, the joint highest since 2012-08-16".
-    pub fn sentence(&self, answer: &Candidate, claim: &Claim) -> String {
+    pub fn sentence(&self, answer: &Candidate, key: &[u8], claim: &Claim) -> String {
         let Self {
             query,
             label,
@@ -63,7 +63,7 @@ impl<'a> Wording<'a> {
         } else {
             "highest"
         };
-        let group = self.group(&answer.group);
+        let group = self.group(key);
         let period = period(claim.edges, &query.window.clock);
         format!("{time}: {label} {score}, the {joint}{place}{best}{group} {period}{condition}")
     }

@@ -26,6 +26,9 @@ const MOST_FORWARDED_BYTES: usize = 3 * ipc::MESSAGE_BYTES;
 /// An answer as its reader gets it. It ends with a summary or with an error.
 pub type Events = BoxStream<'static, Result<Event>>;
 
+/// Part of an answer, in order.
+pub type Pieces = BoxStream<'static, Result<Piece>>;
+
 /// Final rows.
 pub enum Piece {
     Decoded(RecordBatch),

@@ -87,7 +87,7 @@ fn bytes_asked_for(query: pb::QueryRequest) -> u64 {
     }
     let tasks = Work::of(&fleet.0.lock()).tasks;
     let bytes = |task: &pb::Task| match &task.kind {
-        Some(pb::task::Kind::Page(page)) => u64::from(page.limit) * ROW_BYTES,
+        Some(pb::task::Kind::Hits(page)) => u64::from(page.most_hits) * ROW_BYTES,
         Some(pb::task::Kind::Summit(count)) => u64::from(*count) * 32,
         other => panic!("{other:?}"),
     };
