@@ -2,16 +2,16 @@
 //! process ends.
 
 use std::fs::File;
-use std::io::{self, Read, Seek, Write};
+use std::io::{self, Write};
+use std::ops::Range;
+use std::os::unix::fs::FileExt;
 use std::path::PathBuf;
-use std::sync::{Arc, Mutex};
+use std::sync::Arc;
 
 use bytes::Bytes;
 use durtop_core::{Error, Result};
 use quick_cache::sync::{Cache, DefaultLifecycle};
 use quick_cache::{DefaultHashBuilder, OptionsBuilder, Weighter};
-
-use crate::sync::lock;
 
 /// Each copy holds a file descriptor, and a process is often allowed only 1,024 of those.
 const MAX_FILES: u64 = 512;
@@ -20,9 +20,16 @@ const MAX_CAPACITY: u64 = 1 << 60;
 
 #[derive(Clone)]
 struct CachedFile {
-    /// Locked, because readers share the file's position.
-    file: Arc<Mutex<File>>,
+    file: Arc<File>,
     bytes: u64,
+}
+
+impl CachedFile {
+    fn read(&self, range: &Range<u64>) -> Option<Bytes> {
+        let mut contents = vec![0; (range.end - range.start) as usize];
+        self.file.read_exact_at(&mut contents, range.start).ok()?;
+        Some(contents.into())
+    }
 }
 
 /// Weighs a copy by its size. The least weight keeps small copies within [`MAX_FILES`].
@@ -78,11 +85,13 @@ impl DiskCache {
     /// `None` if there is no copy, or it cannot be read.
     pub fn read(&self, name: &str) -> Option<Bytes> {
         let copy = self.copies.get(name)?;
-        let mut contents = Vec::with_capacity(copy.bytes as usize);
-        let mut file = lock(&copy.file);
-        file.rewind().ok()?;
-        file.read_to_end(&mut contents).ok()?;
-        Some(contents.into())
+        copy.read(&(0..copy.bytes))
+    }
+
+    /// Like [`Self::read`], for parts of a file.
+    pub fn read_ranges(&self, name: &str, ranges: &[Range<u64>]) -> Option<Vec<Bytes>> {
+        let copy = self.copies.get(name)?;
+        ranges.iter().map(|range| copy.read(range)).collect()
     }
 
     /// A full disk only means that there is no copy.
@@ -97,7 +106,7 @@ impl DiskCache {
         let mut file = tempfile::tempfile_in(&self.directory)?;
         file.write_all(contents)?;
         Ok(CachedFile {
-            file: Arc::new(Mutex::new(file)),
+            file: Arc::new(file),
             bytes: contents.len() as u64,
         })
     }

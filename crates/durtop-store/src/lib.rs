@@ -16,8 +16,9 @@
 //! |---|---|
 //! | `paths`, `error`, `sync` | What is each file called, and what can go wrong? |
 //! | `backend`, `disk_cache` | How are bytes kept? |
-//! | `manifest`, `segment`, `overlap`, `snapshot` | What do the bytes mean? |
-//! | `versions`, `catalog`, `reader` | Which snapshots are there, and what are their rows? |
+//! | `manifest`, `checksums`, `segment`, `overlap`, `snapshot` | What do the bytes mean? |
+//! | `versions`, `catalog`, `reader` | Which snapshots are there, and what are their files? |
+//! | `segment_file`, `read_cost`, `open_shard` | How is a shard read, a column at a time? |
 //! | `staging`, `change` | How does a dataset change? |
 //! | `lease`, `collect` | Which files are still needed? |
 //! | `verify`, `backup` | Is it all there, and what if it is not? |
@@ -32,16 +33,19 @@ mod backend;
 mod backup;
 mod catalog;
 mod change;
+mod checksums;
 mod collect;
 mod disk_cache;
 mod error;
 mod lease;
 mod manifest;
+mod open_shard;
 mod overlap;
 mod paths;
 mod read_cost;
 mod reader;
 mod segment;
+mod segment_file;
 mod snapshot;
 mod staging;
 mod store;
@@ -56,7 +60,8 @@ pub use backup::BackedUp;
 pub use change::{Load, Loaded, Mode, join};
 pub use lease::Pin;
 pub use manifest::{Dataset, Layout, Manifest};
-pub use read_cost::ReadCost;
+pub use open_shard::OpenShard;
+pub use read_cost::{ReadCost, cell_bytes};
 pub use snapshot::{Snapshot, dataset_of_table};
 pub use staging::Staging;
 pub use store::Store;

@@ -109,6 +109,17 @@ pub struct Segment {
     pub row_base: u64,
     /// The last entry is for `_row`, without the base.
     pub columns: Vec<ColumnStats>,
+    /// Without it, the file has to be read whole before any part of it can be trusted.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub footer: Option<Footer>,
+}
+
+/// The end of a segment's file: Parquet's offset index and metadata, with a checksum for each block
+/// of the bytes before it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq, Serialize, Deserialize)]
+pub struct Footer {
+    pub start: u64,
+    pub crc32: u32,
 }
 
 /// What one column of a segment holds.
@@ -193,6 +204,7 @@ impl Segment {
             .chain(missing);
         is_plain(&self.file)
             && self.rows > 0
+            && self.footer.is_none_or(|footer| footer.start < self.bytes)
             && self.first <= self.last
             && is_within_limit(self.first)
             && is_within_limit(self.last)

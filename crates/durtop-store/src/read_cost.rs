@@ -1,4 +1,6 @@
-//! The memory that it takes to read a shard.
+//! The memory that it takes to read parts of a shard.
+
+use durtop_core::internal::{Kind, Schema};
 
 use crate::manifest::Segment;
 use crate::snapshot::Snapshot;
@@ -10,34 +12,91 @@ const MOST_FILES: u64 = 4;
 const MOST_FILE_BYTES: u64 = 64 << 20;
 /// To sort a row: its key and position, its number, and its place in the order.
 const SORT_BYTES_PER_ROW: u64 = 36;
+/// What is read for one cell: its page, and the rest of the blocks that this touches.
+const BYTES_AROUND_CELL: u64 = 64 << 10;
 
 /// Estimates from the manifest alone.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub struct ReadCost {
-    /// The rows, as they are decoded and then joined.
-    pub table_bytes: u64,
+    /// The cells, as they are decoded and then joined.
+    pub kept_bytes: u64,
     /// What is freed by the end: the files in flight, or else what sorting takes.
     pub passing_bytes: u64,
 }
 
 impl ReadCost {
-    pub fn of(snapshot: &Snapshot, shard: usize) -> Self {
+    /// To read a shard's times and row numbers. That may fetch its files whole.
+    pub fn of_opening(snapshot: &Snapshot, shard: usize) -> Self {
+        let schema = &snapshot.schema;
         let segments = snapshot.segments_in(snapshot.shards[shard].held);
-        let table_bytes = snapshot.held_bytes(shard);
-        let file_bytes = largest_file(&segments).saturating_mul(files_at_once(&segments) as u64);
-        let are_in_order = segments.is_sorted_by(|earlier, later| earlier.last < later.first);
-        let sort_bytes = if are_in_order {
+        let rows = held_rows(snapshot, shard);
+        let mut row_bytes = cell_bytes(snapshot, schema.time);
+        if schema.time != schema.row() {
+            row_bytes += cell_bytes(snapshot, schema.row());
+        }
+        let sort_bytes = if are_in_order(&segments) {
             0
         } else {
-            let rows = table_bytes / snapshot.row_bytes.max(1);
-            // Then a few columns at a time are there twice.
-            rows.saturating_mul(SORT_BYTES_PER_ROW).max(table_bytes / 2)
+            rows.saturating_mul(SORT_BYTES_PER_ROW)
         };
         Self {
-            table_bytes,
-            passing_bytes: file_bytes.max(sort_bytes),
+            kept_bytes: rows.saturating_mul(row_bytes),
+            passing_bytes: bytes_in_flight(&segments).max(sort_bytes),
         }
     }
+
+    /// To read one more column.
+    pub fn of_column(snapshot: &Snapshot, shard: usize, column: usize) -> Self {
+        let segments = snapshot.segments_in(snapshot.shards[shard].held);
+        let kept_bytes = held_rows(snapshot, shard).saturating_mul(cell_bytes(snapshot, column));
+        let passing_bytes = if are_in_order(&segments) {
+            kept_bytes.min(bytes_in_flight(&segments))
+        } else {
+            // It is there twice while it is sorted.
+            kept_bytes
+        };
+        Self {
+            kept_bytes,
+            passing_bytes,
+        }
+    }
+
+    /// To read so many single cells, a file at a time.
+    pub fn of_cells(snapshot: &Snapshot, shard: usize, cells: usize) -> Self {
+        let segments = snapshot.segments_in(snapshot.shards[shard].held);
+        Self {
+            kept_bytes: 0,
+            passing_bytes: largest_file(&segments).min(cells as u64 * BYTES_AROUND_CELL),
+        }
+    }
+}
+
+/// The bytes of one of a column's cells in memory, on average. The manifest has only those of whole
+/// rows, so the columns of text are taken to have equal shares of what the others leave.
+pub fn cell_bytes(snapshot: &Snapshot, column: usize) -> u64 {
+    let schema: &Schema = &snapshot.schema;
+    let width = |column: usize| match schema.field(column).kind {
+        Kind::Text | Kind::Digits => None,
+        kind => Some(kind.data_type().primitive_width().unwrap_or(1) as u64),
+    };
+    width(column).unwrap_or_else(|| {
+        let widths = (0..=schema.row()).map(width);
+        let texts = widths.clone().filter(Option::is_none).count() as u64;
+        let rest = snapshot.row_bytes.saturating_sub(widths.flatten().sum());
+        (rest / texts).max(size_of::<u64>() as u64)
+    })
+}
+
+fn held_rows(snapshot: &Snapshot, shard: usize) -> u64 {
+    snapshot.held_bytes(shard) / snapshot.row_bytes.max(1)
+}
+
+fn are_in_order(segments: &[&Segment]) -> bool {
+    segments.is_sorted_by(|earlier, later| earlier.last < later.first)
+}
+
+fn bytes_in_flight(segments: &[&Segment]) -> u64 {
+    largest_file(segments).saturating_mul(files_at_once(segments) as u64)
 }
 
 /// How many of these segments to have in flight. It is at least one.
@@ -63,9 +122,9 @@ mod tests {
     fn late_rows_add_the_cost_of_a_sort() {
         let cost = |second_starts| {
             let segments = vec![segment("a", 0, 9), segment("b", second_starts, 19)];
-            ReadCost::of(&snapshot(&[], segments), 0)
+            ReadCost::of_opening(&snapshot(&[], segments), 0)
         };
-        assert_eq!(cost(10).table_bytes, 480);
+        assert_eq!(cost(10).kept_bytes, 20 * 16);
         assert_eq!(cost(10).passing_bytes, 2 * 240);
         assert_eq!(cost(5).passing_bytes, 20 * SORT_BYTES_PER_ROW);
     }

@@ -1,17 +1,16 @@
-//! Reads a snapshot's rows, from the disk cache or the store.
+//! Reads a snapshot's files, from the disk cache or the store.
+
+use std::ops::Range;
 
 use arrow_array::RecordBatch;
 use bytes::Bytes;
-use durtop_core::internal::{Interval, Table};
-use durtop_core::{Error, Result};
-use futures::{StreamExt, TryStreamExt};
+use durtop_core::Result;
 use object_store::path::Path;
 
 use crate::backend::Backend;
 use crate::disk_cache::DiskCache;
 use crate::error::damaged;
 use crate::manifest::Segment;
-use crate::read_cost::files_at_once;
 use crate::snapshot::Snapshot;
 use crate::sync::blocking;
 use crate::{paths, segment};
@@ -27,58 +26,46 @@ pub struct Reader {
 }
 
 impl Reader {
-    /// A shard's rows with its overlap.
-    pub async fn read_shard(&self, snapshot: &Snapshot, shard: usize) -> Result<Table> {
-        let Some(held) = snapshot.shards.get(shard).map(|shard| shard.held) else {
-            return Err(Error::invalid("no such shard"));
-        };
-        let segments = snapshot.segments_in(held);
-        let at_once = files_at_once(&segments);
-        // Collected first: a stream that held the closure could not be shown to be `Send`.
-        let reads: Vec<_> = segments
-            .into_iter()
-            .map(|segment| self.read_within(snapshot, segment, held))
-            .collect();
-        let batches: Vec<RecordBatch> = futures::stream::iter(reads)
-            .buffered(at_once)
-            .try_collect()
-            .await?;
-        let name = snapshot.tables[shard].clone();
-        let schema = snapshot.schema.clone();
-        blocking(move || Table::new(name, schema, batches)).await
-    }
-
     /// All the rows of one of the snapshot's segments.
     pub async fn read_segment(
         &self,
         snapshot: &Snapshot,
         segment: &Segment,
     ) -> Result<RecordBatch> {
-        self.read_within(snapshot, segment, Interval::ALL).await
-    }
-
-    async fn read_within(
-        &self,
-        snapshot: &Snapshot,
-        segment: &Segment,
-        times: Interval,
-    ) -> Result<RecordBatch> {
         let path = paths::segment(&snapshot.name, &segment.file)?;
-        let contents = match self.cached(&path, segment.crc32).await? {
-            Some(contents) => contents,
-            None => {
-                let contents = self.fetch_intact(&snapshot.name, segment).await?;
-                self.keep_copy(&path, contents.clone()).await?;
-                contents
-            }
-        };
+        let contents = self.contents(&snapshot.name, segment).await?;
         let segment = segment.clone();
         let schema = snapshot.schema.clone();
         blocking(move || {
-            segment::decode_within(contents, &segment, &schema, times)
+            segment::decode(contents, &segment, &schema)
                 .map_err(|cause| damaged(&path, format_args!("is damaged: {cause}")))
         })
         .await
+    }
+
+    /// A segment's whole file, checked. The disk cache has a copy afterwards.
+    pub async fn contents(&self, dataset: &str, segment: &Segment) -> Result<Bytes> {
+        let path = paths::segment(dataset, &segment.file)?;
+        if let Some(contents) = self.cached(&path, segment.crc32).await? {
+            return Ok(contents);
+        }
+        let contents = self.fetch_intact(dataset, segment).await?;
+        self.keep_copy(&path, contents.clone()).await?;
+        Ok(contents)
+    }
+
+    /// Parts of the local copy of a file, if there is one. They are not checked.
+    pub async fn copied_ranges(
+        &self,
+        path: &Path,
+        ranges: &[Range<u64>],
+    ) -> Result<Option<Vec<Bytes>>> {
+        let Some(cache) = self.disk_cache.clone() else {
+            return Ok(None);
+        };
+        let name = path.to_string();
+        let ranges = ranges.to_vec();
+        blocking(move || Ok(cache.read_ranges(&name, &ranges))).await
     }
 
     /// The local copy of a file. A damaged copy counts as none, since the store has the original.
@@ -126,6 +113,7 @@ fn is_intact(contents: &[u8], crc32: u32) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::OpenShard;
     use crate::testing::{backend, batch, schema, snapshot};
 
     #[tokio::test]
@@ -143,9 +131,11 @@ mod tests {
             backend,
             disk_cache: Some(cache),
         };
-        assert_eq!(reader.read_shard(&snapshot, 0).await.unwrap().rows(), 2);
+        let shard = OpenShard::open(&reader, &snapshot, 0).await.unwrap();
+        assert_eq!(shard.table.rows(), 2);
 
         reader.backend.delete(&path).await.unwrap();
-        assert_eq!(reader.read_shard(&snapshot, 0).await.unwrap().rows(), 2);
+        let column = shard.read_column(&reader, 1).await.unwrap();
+        assert_eq!(column.array().unwrap().len(), 2);
     }
 }

@@ -9,17 +9,19 @@ use bytes::Bytes;
 use durtop_arrow::batch_bytes;
 use durtop_core::internal::{ExactColumn, Interval, Kind, Numbers, Schema, convert};
 use durtop_core::{Error, Result};
+use parquet::arrow::ArrowWriter;
 use parquet::arrow::arrow_reader::{ArrowReaderMetadata, ParquetRecordBatchReaderBuilder};
-use parquet::arrow::{ArrowWriter, ProjectionMask};
 use parquet::basic::{Compression, Encoding};
+use parquet::file::metadata::KeyValue;
 use parquet::file::properties::{EnabledStatistics, WriterProperties};
 use parquet::schema::types::ColumnPath;
 
-use crate::manifest::{ColumnStats, Segment, ValueRange};
+use crate::checksums::{self, Checksums};
+use crate::manifest::{ColumnStats, Footer, Segment, ValueRange};
 
-/// The values that Parquet encodes between checks of a page's size. More is faster, and lets a page
-/// overshoot further.
-const WRITE_BATCH_ROWS: usize = 8_192;
+/// A page is the least that can be decoded, so smaller ones make the cells of a few answers cheaper
+/// to fetch. Larger ones compress better.
+const PAGE_ROWS: usize = 4_096;
 
 /// A segment's file, and its entry for the manifest.
 pub struct Encoded {
@@ -41,7 +43,7 @@ pub fn encode(file: String, schema: &Schema, batches: &[RecordBatch]) -> Result<
             stats.merge(&stats_of(batch.column(column), schema.field(column).kind));
         }
     }
-    let contents = Bytes::from(writer.into_inner().map_err(Error::failed)?);
+    let (contents, footer) = finish(writer).map_err(Error::failed)?;
     let segment = Segment {
         file,
         bytes: contents.len() as u64,
@@ -52,17 +54,34 @@ pub fn encode(file: String, schema: &Schema, batches: &[RecordBatch]) -> Result<
         last: times.to,
         row_base: 0,
         columns,
+        footer: Some(footer),
     };
     Ok(Encoded { segment, contents })
 }
 
-/// Settings that favour speed. A segment is always fetched whole, so Parquet's own statistics would go
-/// unused.
+/// Writes the last rows, and then a footer with the checksums of all that precedes it.
+fn finish(mut writer: ArrowWriter<Vec<u8>>) -> parquet::errors::Result<(Bytes, Footer)> {
+    writer.flush()?;
+    writer.sync()?;
+    let start = writer.inner().len();
+    let list = Checksums::of(writer.inner()).text();
+    writer.append_key_value_metadata(KeyValue::new(checksums::KEY.into(), list));
+    let contents = writer.into_inner()?;
+    let footer = Footer {
+        start: start as u64,
+        crc32: crc32fast::hash(&contents[start..]),
+    };
+    Ok((contents.into(), footer))
+}
+
+/// Settings that favour speed. The manifest has each segment's ranges, so Parquet's own statistics
+/// would go unused.
 fn properties(schema: &Schema) -> WriterProperties {
     let mut properties = WriterProperties::builder()
         .set_compression(Compression::LZ4_RAW)
         .set_statistics_enabled(EnabledStatistics::None)
-        .set_write_batch_size(WRITE_BATCH_ROWS);
+        .set_data_page_row_count_limit(PAGE_ROWS)
+        .set_write_batch_size(PAGE_ROWS);
     for column in 0..=schema.row() {
         let field = schema.field(column);
         // Only text is worth a dictionary.
@@ -106,59 +125,59 @@ fn stats_of(column: &dyn Array, kind: Kind) -> ColumnStats {
     }
 }
 
-/// The rows in `times`, in the schema's present kinds and with their true row numbers. The others
-/// are not decoded, since a slice would keep them all in memory.
-pub fn decode_within(
-    contents: Bytes,
-    segment: &Segment,
-    schema: &Schema,
-    times: Interval,
-) -> Result<RecordBatch> {
+/// All the rows, in one batch.
+pub fn decode(contents: Bytes, segment: &Segment, schema: &Schema) -> Result<RecordBatch> {
     let metadata =
         ArrowReaderMetadata::load(&contents, Default::default()).map_err(Error::failed)?;
-    let stored_rows = metadata.metadata().file_metadata().num_rows();
-    if stored_rows as u64 != segment.rows || metadata.schema().fields().len() != schema.row() + 1 {
+    check_shape(&metadata, segment, schema)?;
+    let rows = segment.rows as usize;
+    let file = ParquetRecordBatchReaderBuilder::new_with_metadata(contents, metadata);
+    let mut batches = file.with_batch_size(rows).build().map_err(Error::failed)?;
+    let stored = batches
+        .next()
+        .transpose()?
+        .filter(|batch| batch.num_rows() == rows);
+    let stored = stored.ok_or_else(not_as_in_manifest)?;
+
+    let arrays = stored.columns().iter().enumerate();
+    let columns = arrays.map(|(column, array)| as_in_schema(array, column, segment, schema));
+    Ok(RecordBatch::try_new(
+        schema.arrow(),
+        columns.collect::<Result<_>>()?,
+    )?)
+}
+
+/// Fails unless a file has as many rows and columns as the manifest says.
+pub fn check_shape(file: &ArrowReaderMetadata, segment: &Segment, schema: &Schema) -> Result<()> {
+    let stored_rows = file.metadata().file_metadata().num_rows();
+    if stored_rows as u64 != segment.rows || file.schema().fields().len() != schema.row() + 1 {
         return Err(not_as_in_manifest());
     }
-    let file =
-        || ParquetRecordBatchReaderBuilder::new_with_metadata(contents.clone(), metadata.clone());
-    let zone = schema.zone.parse()?;
+    Ok(())
+}
 
-    let mut rows = 0..segment.rows as usize;
-    if !times.covers(segment.times()) {
-        let only_time = ProjectionMask::roots(metadata.parquet_schema(), [schema.time]);
-        let stored = read_rows(file().with_projection(only_time), rows.len())?;
-        let column = convert(stored.column(0), schema.field(schema.time).kind, &zone)?;
-        rows = ExactColumn::of(&column)?.within(rows, times);
-        if rows.is_empty() {
-            return Ok(RecordBatch::new_empty(schema.arrow()));
-        }
-    }
-    let stored = match rows.start {
-        0 => read_rows(file(), rows.len())?,
-        start => read_rows(file().with_offset(start), rows.len())?,
+/// Stored cells in their column's present kind, or as the true row numbers. Text keeps its
+/// dictionary, if it was read with one.
+pub fn as_in_schema(
+    stored: &ArrayRef,
+    column: usize,
+    segment: &Segment,
+    schema: &Schema,
+) -> Result<ArrayRef> {
+    let kind = schema.field(column).kind;
+    let keeps_dictionary = kind == Kind::Text && stored.as_any_dictionary_opt().is_some();
+    let array = if keeps_dictionary || *stored.data_type() == kind.data_type() {
+        stored.clone()
+    } else {
+        convert(stored, kind, &schema.zone.parse()?)?
     };
-
-    let mut columns = Vec::with_capacity(stored.num_columns());
-    for (column, array) in stored.columns().iter().enumerate() {
-        columns.push(convert(array, schema.field(column).kind, &zone)?);
+    if column == schema.row() && segment.row_base > 0 {
+        return Ok(add_row_base(&array, segment.row_base));
     }
-    if segment.row_base > 0 {
-        columns[schema.row()] = add_row_base(&columns[schema.row()], segment.row_base);
-    }
-    Ok(RecordBatch::try_new(schema.arrow(), columns)?)
+    Ok(array)
 }
 
-/// The first so many rows, in one batch.
-fn read_rows(file: ParquetRecordBatchReaderBuilder<Bytes>, rows: usize) -> Result<RecordBatch> {
-    let mut reader = file.with_batch_size(rows).build().map_err(Error::failed)?;
-    let batch = reader.next().transpose()?;
-    batch
-        .filter(|batch| batch.num_rows() == rows)
-        .ok_or_else(not_as_in_manifest)
-}
-
-fn not_as_in_manifest() -> Error {
+pub fn not_as_in_manifest() -> Error {
     Error::failed("its rows or columns are not those of the manifest")
 }
 
@@ -217,27 +236,10 @@ mod tests {
         segment.row_base = 100;
         let mut widened = schema();
         widened.fields[VALUE].kind = Kind::Float;
-        let rows = decode_within(contents, &segment, &widened, Interval::ALL).unwrap();
+        let rows = decode(contents, &segment, &widened).unwrap();
         let values = rows.column(VALUE).as_primitive::<Float64Type>();
         assert_eq!(values.values(), &[10.0, 20.0, 50.0]);
         assert_eq!(cells(&[rows], ROW), [101, 102, 103]);
-    }
-
-    #[test]
-    fn rows_outside_the_times_take_no_memory() {
-        let times: Vec<i64> = (0..10_000).collect();
-        let Encoded { segment, contents } =
-            encode("a".into(), &schema(), &[batch(&times, 1)]).unwrap();
-        let within = |from, to| {
-            let times = Interval::new(time(from), time(to));
-            decode_within(contents.clone(), &segment, &schema(), times).unwrap()
-        };
-        for first in [0, 4_000, 9_998] {
-            let rows = within(first, first + 1);
-            assert!(rows.get_array_memory_size() < 2_000);
-            assert_eq!(cells(&[rows], ROW), [first + 1, first + 2]);
-        }
-        assert_eq!(within(20_000, 30_000).num_rows(), 0);
     }
 
     #[test]
@@ -247,7 +249,7 @@ mod tests {
             contents,
         } = encoded();
         segment.rows = 4;
-        let error = decode_within(contents, &segment, &schema(), Interval::ALL).unwrap_err();
+        let error = decode(contents, &segment, &schema()).unwrap_err();
         assert_eq!(
             error.to_string(),
             "its rows or columns are not those of the manifest"

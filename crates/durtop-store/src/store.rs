@@ -4,8 +4,9 @@ use std::path::PathBuf;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
+use arrow_array::{ArrayRef, UInt32Array};
 use durtop_core::Result;
-use durtop_core::internal::{SelectionText, Table};
+use durtop_core::internal::{Column, SelectionText};
 use object_store::ObjectStore;
 use object_store::aws::AmazonS3Builder;
 
@@ -16,6 +17,7 @@ use crate::change::{self, Load, Loaded};
 use crate::collect::collect;
 use crate::disk_cache::DiskCache;
 use crate::lease::{Pin, Pins, readable_snapshot};
+use crate::open_shard::OpenShard;
 use crate::reader::Reader;
 use crate::snapshot::Snapshot;
 use crate::staging::Staging;
@@ -125,9 +127,24 @@ impl Store {
         Ok((snapshot, pin))
     }
 
-    /// A shard's rows with its overlap.
-    pub async fn read_shard(&self, snapshot: &Snapshot, shard: usize) -> Result<Table> {
-        self.reader.read_shard(snapshot, shard).await
+    /// Reads the times and row numbers of a shard with its overlap.
+    pub async fn open_shard(&self, snapshot: &Snapshot, shard: usize) -> Result<OpenShard> {
+        OpenShard::open(&self.reader, snapshot, shard).await
+    }
+
+    /// One more of a shard's columns, in the order of its table.
+    pub async fn read_column(&self, shard: &OpenShard, column: usize) -> Result<Column> {
+        shard.read_column(&self.reader, column).await
+    }
+
+    /// The cells at some positions of a shard's table, in source columns that are each named once.
+    pub async fn read_cells(
+        &self,
+        shard: &OpenShard,
+        columns: &[usize],
+        positions: &UInt32Array,
+    ) -> Result<Vec<ArrayRef>> {
+        shard.read_cells(&self.reader, columns, positions).await
     }
 }
 

@@ -67,6 +67,7 @@ pub fn segment(file: &str, first: i64, last: i64) -> Segment {
         last: time(last),
         row_base: 0,
         columns: vec![ColumnStats::default(); 3],
+        footer: None,
     }
 }
 

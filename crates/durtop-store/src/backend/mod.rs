@@ -7,6 +7,7 @@ mod s3;
 
 use std::fmt::Display;
 use std::io;
+use std::ops::Range;
 use std::sync::Arc;
 
 use bytes::Bytes;
@@ -175,6 +176,11 @@ impl Backend {
             }
             Err(cause) => Err(unavailable("read", path, cause)),
         }
+    }
+
+    /// Parts of a file, or `None` if that fails. [`Self::get`] then tells why.
+    pub async fn get_ranges(&self, path: &Path, ranges: &[Range<u64>]) -> Option<Vec<Bytes>> {
+        self.objects.get_ranges(path, ranges).await.ok()
     }
 
     async fn read(&self, path: &Path) -> object_store::Result<Bytes> {

@@ -148,7 +148,7 @@ impl<Emit: FnMut(Vec<RecordBatch>) -> Result<()>> Cutter<Emit> {
     /// How many of the first rows can go before the shard or the segment might have to end.
     fn rows_that_fit(&self, times: &ExactColumn, rows: usize) -> usize {
         let first = times.at(0);
-        let rows_before = |limit: Time| times.partition(0..rows, rows, |time| time < limit);
+        let rows_before = |limit: Time| times.first_from(0..rows, rows, limit);
 
         let shard_room = self.rules.shard_rows.saturating_sub(self.last_shard_rows);
         // However full the shard is, no new one can start among these rows.

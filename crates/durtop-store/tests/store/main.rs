@@ -2,6 +2,7 @@
 
 mod accidents;
 mod backup;
+mod columns;
 mod contract;
 mod faults;
 mod faulty;
@@ -96,6 +97,10 @@ async fn load(
 
 /// Stages rows in runs small enough to need merging.
 fn stage(rows: &[Row]) -> Result<Staging> {
+    stage_in_runs(rows, 400)
+}
+
+fn stage_in_runs(rows: &[Row], run_bytes: usize) -> Result<Staging> {
     let schema = Arc::new(Schema {
         fields: vec![
             Field::new("t", Kind::Integer),
@@ -104,7 +109,7 @@ fn stage(rows: &[Row]) -> Result<Staging> {
         time: TIME,
         zone: "UTC".into(),
     });
-    let mut staging = Staging::with_run_bytes(schema.clone(), 400)?;
+    let mut staging = Staging::with_run_bytes(schema.clone(), run_bytes)?;
     for rows in rows.chunks(9) {
         let column = |cell: fn(&Row) -> i64| -> ArrayRef {
             Arc::new(Int64Array::from_iter_values(rows.iter().map(cell)))
@@ -151,7 +156,12 @@ async fn rows_of(store: &Store, snapshot: &Snapshot) -> Result<Vec<Row>> {
     let mut all: Vec<Row> = Vec::new();
     let mut held_by_shard = Vec::new();
     for (number, shard) in snapshot.shards.iter().enumerate() {
-        let held = rows_in(&store.read_shard(snapshot, number).await?);
+        let open = store.open_shard(snapshot, number).await?;
+        let mut table = open.table.clone();
+        for column in (0..snapshot.schema.row()).filter(|&column| !open.table.has(column)) {
+            table.insert(column, store.read_column(&open, column).await?);
+        }
+        let held = rows_in(&table);
         all.extend(held.iter().filter(|row| row.is_within(shard.own)));
         held_by_shard.push(held);
     }
