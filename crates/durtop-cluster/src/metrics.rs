@@ -92,6 +92,7 @@ impl CoordinatorMetrics {
 
 pub struct WorkerMetrics {
     pub shard_reads: Counter,
+    pub column_reads: Counter,
     pub memory_bytes: Gauge,
 }
 
@@ -100,6 +101,11 @@ impl WorkerMetrics {
         registry.register_collector(Box::new(ExecutorMetrics(executor)));
         Self {
             shard_reads: register(registry, "shard_reads", "Shards read into memory"),
+            column_reads: register(
+                registry,
+                "column_reads",
+                "Columns of shards read into memory",
+            ),
             memory_bytes: register(registry, "memory_bytes", "Shards and indexes in memory"),
         }
     }

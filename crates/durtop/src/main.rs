@@ -22,9 +22,12 @@ use crate::allocator::Allocator;
 use crate::args::{Cli, Command};
 use crate::output::tell;
 
-/// The freed memory that a worker keeps for reuse. It comes on top of `--memory`, so it is small.
-const WORKER_IDLE_BYTES: usize = 16 << 20;
-/// A coordinator keeps more, so that a load can reuse the buffers of its runs and segments.
+/// The freed memory that a worker keeps for reuse: one part in so many of `--memory`, within these
+/// limits. It comes on top of that, but without it each large query would fault its pages in anew.
+const BUDGET_PER_IDLE_BYTE: u64 = 24;
+const LEAST_WORKER_IDLE_BYTES: u64 = 16 << 20;
+const MOST_WORKER_IDLE_BYTES: u64 = 512 << 20;
+/// A coordinator's lets a load reuse the buffers of its runs and segments.
 const COORDINATOR_IDLE_BYTES: usize = 128 << 20;
 /// Huge pages make reading and searching shards faster, but waste up to a gigabyte under a few
 /// hundred threads. Only a worker with this budget can spare that.
@@ -61,8 +64,11 @@ fn silence_decoder_panics() {
 
 fn set_up_allocator(command: &Command) {
     if let Command::Worker(worker) = command {
-        ALLOCATOR.keep_at_most(WORKER_IDLE_BYTES);
-        if worker.memory.unwrap_or_else(memory::default_memory) < LEAST_BUDGET_FOR_HUGE_PAGES {
+        let budget = worker.memory.unwrap_or_else(memory::default_memory);
+        let idle_bytes =
+            (budget / BUDGET_PER_IDLE_BYTE).clamp(LEAST_WORKER_IDLE_BYTES, MOST_WORKER_IDLE_BYTES);
+        ALLOCATOR.keep_at_most(idle_bytes as usize);
+        if budget < LEAST_BUDGET_FOR_HUGE_PAGES {
             allocator::avoid_huge_pages();
         }
     } else if command.serves() {

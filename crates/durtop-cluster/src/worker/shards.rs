@@ -1,12 +1,13 @@
-//! The shards that a worker has in memory, read from the store as they are needed.
+//! The columns of shards that a worker has in memory, read from the store as they are needed.
 
 use std::collections::HashSet;
 use std::sync::Arc;
 
-use durtop_core::internal::{Cache, IndexColumns, Indexing, Pool, Stop, Table};
+use arrow_array::{ArrayRef, UInt32Array};
+use durtop_core::internal::{Cache, Column, IndexColumns, Indexing, Pool, Stop, Table};
 use durtop_core::{Error, ErrorKind, Result};
 use durtop_exec::{Outline, Tables};
-use durtop_store::{ReadCost, Snapshot, Store, dataset_of_table};
+use durtop_store::{OpenShard, ReadCost, Snapshot, Store, cell_bytes, dataset_of_table};
 use tokio::runtime::Handle;
 
 use crate::metrics::WorkerMetrics;
@@ -14,12 +15,12 @@ use crate::stored::Stored;
 
 /// An index takes at most this share of its columns' memory: one in four.
 const COLUMN_BYTES_PER_INDEX_BYTE: u64 = 4;
-/// Each lane of reads has one part in this many of the budget for its files, on top of the budget.
-/// Without that, reading the last shard that fits would evict another.
-const BUDGET_PER_READING_LANE: u64 = 16;
-/// The least is a usual file. The most is a few reads, whose decoding takes no turns on the cores.
-const LEAST_READING_LANE_BYTES: u64 = 16 << 20;
+/// A few reads, whose decoding takes no turns on the cores.
 const MOST_READING_LANE_BYTES: u64 = 128 << 20;
+/// Columns that a query only shows are kept in memory too, if together they take no more than this
+/// for each row. Beyond that, the answers' cells are read from the store each time: it is slower,
+/// but a wide dataset then takes no more memory than a narrow one.
+const MOST_KEPT_SHOWN_BYTES: u64 = 96;
 
 pub struct ShardCache {
     store: Arc<Store>,
@@ -32,12 +33,11 @@ pub struct ShardCache {
 
 impl ShardCache {
     pub fn new(store: Arc<Store>, budget: u64, metrics: WorkerMetrics) -> Self {
-        let lane = budget / BUDGET_PER_READING_LANE;
         Self {
             store,
             cache: Cache::new(budget),
             budget,
-            reading: Pool::new(lane.clamp(LEAST_READING_LANE_BYTES, MOST_READING_LANE_BYTES)),
+            reading: Pool::beside(budget).at_most(MOST_READING_LANE_BYTES),
             metrics,
         }
     }
@@ -64,32 +64,23 @@ impl ShardCache {
 
     /// The part of the budget that a read needs while it lasts.
     fn room_for(&self, cost: ReadCost) -> u64 {
-        let beyond_lane = cost.passing_bytes.saturating_sub(self.reading.lane_bytes());
-        cost.table_bytes.saturating_add(beyond_lane)
+        cost.kept_bytes
+            .saturating_add(self.reading.excess(cost.passing_bytes))
     }
 
-    /// Once it has begun, a read goes on even if its task is stopped. Otherwise a client whose
-    /// deadline is shorter than the read would never find the shard in memory.
-    fn read(&self, snapshot: &Snapshot, shard: usize, task: &Cache) -> Result<Table> {
-        let cost = ReadCost::of(snapshot, shard);
-        let needed = cost.table_bytes;
-        if needed > self.budget {
-            let message = format!(
-                "shard {shard} of {} takes {} KiB with its overlap, over the worker's budget of {} \
-                 KiB; raise --memory, or load it with a smaller --shard-rows or --overlap",
-                snapshot.name,
-                needed >> 10,
-                self.budget >> 10,
-            );
-            return Err(Error::new(ErrorKind::Exhausted, message));
-        }
-        // The lane comes first, so that reads which only queue evict nothing. That cannot deadlock,
-        // because a task that has no table yet holds nothing that the reader ahead could wait for.
-        let _in_flight = self.reading.take(cost.passing_bytes, task.stop())?;
+    /// Waits for memory, and then for a read. Once that has begun it goes on even if its task is
+    /// stopped. Otherwise a client whose deadline is shorter than the read would never find the
+    /// column in memory.
+    fn read<T>(
+        &self,
+        cost: ReadCost,
+        task: &Cache,
+        reading: impl Future<Output = Result<T>>,
+    ) -> Result<T> {
+        // The budget comes first. The task may hold other columns, and whoever had the lane while
+        // waiting for those would wait for ever.
         task.reserve(self.room_for(cost) as usize)?;
-        self.metrics.shard_reads.inc();
-        tracing::debug!(dataset = snapshot.name, shard, "reading");
-        let reading = self.store.read_shard(snapshot, shard);
+        let _in_flight = self.reading.take(cost.passing_bytes, task.stop())?;
         task.stop()
             .while_idle(|| Handle::current().block_on(reading))
     }
@@ -101,18 +92,132 @@ struct SnapshotTables {
     stored: Stored,
 }
 
+impl SnapshotTables {
+    fn snapshot(&self) -> &Snapshot {
+        &self.stored.0
+    }
+
+    /// About the memory that a shard takes with these columns, each of which is named once.
+    fn bytes_with(&self, shard: usize, columns: &[usize]) -> u64 {
+        let snapshot = self.snapshot();
+        let more = columns
+            .iter()
+            .filter(|&&column| column != snapshot.schema.time && column != snapshot.schema.row());
+        let costs = more.map(|&column| ReadCost::of_column(snapshot, shard, column));
+        let costs = costs.chain([ReadCost::of_opening(snapshot, shard)]);
+        costs
+            .map(|cost| cost.kept_bytes)
+            .fold(0, u64::saturating_add)
+    }
+
+    /// Are these columns kept in memory even if they are only shown?
+    fn are_narrow(&self, columns: &[usize]) -> bool {
+        let widths = columns
+            .iter()
+            .map(|&column| cell_bytes(self.snapshot(), column));
+        widths.sum::<u64>() <= MOST_KEPT_SHOWN_BYTES
+    }
+
+    fn refuse_beyond_budget(&self, shard: usize, columns: &[usize]) -> Result<()> {
+        let needed = self.bytes_with(shard, columns);
+        if needed <= self.shards.budget {
+            return Ok(());
+        }
+        let message = format!(
+            "shard {shard} of {} takes {} KiB with its overlap, over the worker's budget of {} \
+             KiB; raise --memory, or load it with a smaller --shard-rows or --overlap",
+            self.snapshot().name,
+            needed >> 10,
+            self.shards.budget >> 10,
+        );
+        Err(Error::new(ErrorKind::Exhausted, message))
+    }
+
+    /// `check` is called before anything is read.
+    fn open(
+        &self,
+        shard: usize,
+        cache: &Cache,
+        check: impl Fn() -> Result<()>,
+    ) -> Result<Arc<OpenShard>> {
+        let Self { shards, .. } = self;
+        let snapshot = self.snapshot();
+        cache.get_or_build(&snapshot.tables[shard], String::new(), || {
+            check()?;
+            tracing::debug!(dataset = snapshot.name, shard, "reading");
+            let cost = ReadCost::of_opening(snapshot, shard);
+            let open = shards.read(cost, cache, shards.store.open_shard(snapshot, shard))?;
+            shards.metrics.shard_reads.inc();
+            let bytes = open.bytes();
+            Ok((open, bytes))
+        })
+    }
+
+    fn column(
+        &self,
+        shard: usize,
+        open: &OpenShard,
+        column: usize,
+        cache: &Cache,
+        check: impl Fn() -> Result<()>,
+    ) -> Result<Arc<Column>> {
+        let Self { shards, .. } = self;
+        let snapshot = self.snapshot();
+        cache.get_or_build(&snapshot.tables[shard], format!("stored {column}"), || {
+            check()?;
+            tracing::debug!(dataset = snapshot.name, shard, column, "reading");
+            let cost = ReadCost::of_column(snapshot, shard, column);
+            let cells = shards.read(cost, cache, shards.store.read_column(open, column))?;
+            shards.metrics.column_reads.inc();
+            let bytes = cells.bytes();
+            Ok((cells, bytes))
+        })
+    }
+}
+
 impl Tables for SnapshotTables {
     fn outline(&self) -> &dyn Outline {
         &self.stored
     }
 
-    fn table(&self, shard: usize, cache: &Cache) -> Result<Arc<Table>> {
-        let Stored(snapshot) = &self.stored;
-        cache.get_or_build(&snapshot.tables[shard], String::new(), || {
-            let table = self.shards.read(snapshot, shard, cache)?;
-            let bytes = table.bytes();
-            Ok((table, bytes))
-        })
+    fn table(&self, shard: usize, columns: &[usize], cache: &Cache) -> Result<Table> {
+        let check = || self.refuse_beyond_budget(shard, columns);
+        let open = self.open(shard, cache, check)?;
+        let mut table = open.table.clone();
+        for &column in columns {
+            if !table.has(column) {
+                table.insert(
+                    column,
+                    Column::clone(&*self.column(shard, &open, column, cache, check)?),
+                );
+            }
+        }
+        Ok(table)
+    }
+
+    fn cells(
+        &self,
+        shard: usize,
+        columns: &[usize],
+        positions: &UInt32Array,
+        cache: &Cache,
+    ) -> Result<Vec<ArrayRef>> {
+        let Self { shards, .. } = self;
+        let open = self.open(shard, cache, || Ok(()))?;
+        // The other half is left for the columns that the query ranks by.
+        if self.are_narrow(columns) && self.bytes_with(shard, columns) <= shards.budget / 2 {
+            let take = |&column| {
+                self.column(shard, &open, column, cache, || Ok(()))?
+                    .take(positions)
+            };
+            return columns.iter().map(take).collect();
+        }
+        let cost = ReadCost::of_cells(self.snapshot(), shard, columns.len() * positions.len());
+        shards.read(
+            cost,
+            cache,
+            shards.store.read_cells(&open, columns, positions),
+        )
     }
 
     fn cache(&self, stop: &Stop) -> Cache {
@@ -123,22 +228,31 @@ impl Tables for SnapshotTables {
         Indexing::Build
     }
 
-    /// Never evicts anything: a shard beyond the budget is read when a query needs it.
+    /// Reads the columns of the dataset's indexes, or all of them if it is narrow. It never evicts
+    /// anything: a shard beyond the budget is read when a query needs it.
     fn warm(&self, shard: usize, cache: &Cache) -> Result<()> {
-        let Stored(snapshot) = &self.stored;
-        let cost = ReadCost::of(snapshot, shard);
+        let snapshot = self.snapshot();
+        let indexes = snapshot.dataset.layout.indexes.iter();
+        let indexes = indexes.map(|columns| IndexColumns::new(columns, &snapshot.schema));
+        let indexes = indexes.collect::<Result<Vec<_>>>()?;
+        let mut columns: Vec<usize> = (0..snapshot.schema.row()).collect();
+        if !self.are_narrow(&columns) {
+            columns.retain(|column| indexes.iter().any(|index| index.columns().contains(column)));
+        }
+
+        let table_bytes = self.bytes_with(shard, &columns);
         let kept = cache.bytes();
-        let mut needed = cost.table_bytes + cost.table_bytes / COLUMN_BYTES_PER_INDEX_BYTE;
+        let mut needed = table_bytes + table_bytes / COLUMN_BYTES_PER_INDEX_BYTE;
         if kept > 0 {
-            needed = needed.max(self.shards.room_for(cost));
+            let passing_bytes = ReadCost::of_opening(snapshot, shard).passing_bytes;
+            needed = needed.max(table_bytes + self.shards.reading.excess(passing_bytes));
         }
         if kept + needed > self.shards.budget {
             return Ok(());
         }
-        let table = self.table(shard, cache)?;
-        for columns in &snapshot.dataset.layout.indexes {
-            IndexColumns::new(columns, &snapshot.schema)?.build(&table, cache)?;
-        }
-        Ok(())
+        let table = self.table(shard, &columns, cache)?;
+        indexes
+            .iter()
+            .try_for_each(|index| index.build(&table, cache))
     }
 }

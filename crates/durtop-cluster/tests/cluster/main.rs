@@ -1,5 +1,6 @@
 //! A coordinator and workers in this process, over real gRPC on loopback.
 
+mod bulk;
 mod exactness;
 mod memory;
 mod protocol;
