@@ -31,5 +31,5 @@ pub mod synthetic;
 pub use cell::{Order, read_number, read_time};
 pub use format::{kind_of, normalise, usable_names};
 pub use guard::{guarded, is_decoding};
-pub use input::{Input, Memory};
+pub use input::{Input, Memory, RowGroups};
 pub use options::{DecimalMark, Format, Header, Needs, Options, TimeUnit};

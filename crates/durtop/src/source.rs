@@ -4,7 +4,7 @@ use std::sync::Arc;
 
 use durtop_client::{Answers, Client};
 use durtop_core::internal::{Indexing, TableBuilder, find_column, quoted};
-use durtop_core::{Error, Result};
+use durtop_core::{Error, Question, Result};
 use durtop_exec::Local;
 use durtop_input::{Input, Memory, Needs};
 use durtop_proto::{Event, v1 as pb};
@@ -20,7 +20,7 @@ pub type Events = BoxStream<'static, Result<Event>>;
 
 /// Something that answers queries.
 pub enum Source {
-    /// Files that have been read into this process's memory.
+    /// Files that this process reads.
     Files {
         local: Local,
         skipped_rows: u64,
@@ -29,22 +29,49 @@ pub enum Source {
 }
 
 impl Source {
-    /// Reads the files, or prepares to call the cluster. `needs` and `indexing` are for files.
-    pub fn open(args: &Shared, needs: &Needs, indexing: Indexing) -> Result<Self> {
+    /// Reads the files, or prepares to call the cluster. The other arguments are for files. If every
+    /// request will ask one question, that is `only_question`, and less may have to be read.
+    pub fn open(
+        args: &Shared,
+        needs: &Needs,
+        only_question: Option<&Question>,
+        indexing: Indexing,
+    ) -> Result<Self> {
         match args.connect.dataset(&args.source)? {
             Some(name) => Remote::new(args, name).map(Self::Dataset),
-            None => Self::read_files(args, needs, indexing),
+            None => Self::read_files(args, needs, only_question, indexing),
         }
     }
 
-    fn read_files(args: &Shared, needs: &Needs, indexing: Indexing) -> Result<Self> {
+    fn read_files(
+        args: &Shared,
+        needs: &Needs,
+        only_question: Option<&Question>,
+        indexing: Indexing,
+    ) -> Result<Self> {
         if args.snapshot.is_some() {
             return Err(Error::invalid("--snapshot needs a dataset on a --server"));
         }
         let options = args.reading.options(args.tz.as_deref());
-        let mut input = Input::open(&args.source, &options, needs, Memory::Keep)?;
+        let input = Input::open(&args.source, &options, needs, Memory::Keep)?;
         refuse_to_overwrite(args.output.file.as_deref(), input.paths())?;
 
+        let Some(question) = only_question else {
+            return Self::read_whole(input, indexing);
+        };
+        match input.into_row_groups() {
+            Ok(row_groups) => {
+                report_reading(row_groups.input(), 0);
+                Ok(Self::Files {
+                    local: Local::for_question(Arc::new(row_groups), question.clone(), indexing)?,
+                    skipped_rows: 0,
+                })
+            }
+            Err(input) => Self::read_whole(*input, indexing),
+        }
+    }
+
+    fn read_whole(mut input: Input, indexing: Indexing) -> Result<Self> {
         let mut table = TableBuilder::new(Arc::new(input.schema()));
         let skipped_rows = input.read(|batch| {
             table.push(batch);

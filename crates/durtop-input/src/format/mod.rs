@@ -23,7 +23,7 @@ mod source;
 mod text;
 mod workbook;
 
-pub use columnar::{kind_of, normalise};
+pub use columnar::{Parquet, Slice, kind_of, normalise};
 pub use names::usable_names;
 pub use rows::{RawColumn, Rows, TextColumn};
 pub use source::{Piece, Source};

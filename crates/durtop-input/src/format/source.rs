@@ -183,6 +183,13 @@ impl Source {
         findings.join(", ")
     }
 
+    pub fn parquet(&self) -> Option<&Parquet> {
+        match &self.body {
+            Body::Parquet(file) => Some(file),
+            _ => None,
+        }
+    }
+
     /// The user's file, if it is delimited text.
     fn delimited(&self) -> Option<&TextFile> {
         match &self.body {

@@ -34,7 +34,8 @@ impl Input {
         for source in 0..self.sources.len() {
             let types_suffice = self.merge_declared_kinds(source, &mut evidence);
             let known_rows = self.sources[source].known_rows();
-            let needs_reading = memory == Memory::Keep || known_rows.is_none() || !types_suffice;
+            let needs_reading = known_rows.is_none() || !types_suffice;
+            self.was_surveyed |= needs_reading;
             let guesses = if needs_reading {
                 self.survey_source(source, memory, &mut evidence)?
             } else {

@@ -1,13 +1,15 @@
 //! The files of one command, read as one table.
 //!
 //! [`Input::open`] matches the files' [`columns`], makes the [`first_pass`] and settles the
-//! [`forms`] of the columns. [`Input::read`] makes the [`second_pass`].
+//! [`forms`] of the columns. [`Input::read`] makes the [`second_pass`]. Most Parquet files
+//! need neither, and a query reads their [`row_groups`] as far as it has to.
 
 mod columns;
 mod first_pass;
 mod forms;
 mod notices;
 mod piece;
+mod row_groups;
 mod second_pass;
 #[cfg(test)]
 mod tests;
@@ -17,6 +19,8 @@ use std::path::PathBuf;
 use arrow_array::RecordBatch;
 use durtop_core::Result;
 use durtop_core::internal::{Field, ROW, Schema, Zone};
+
+pub use self::row_groups::RowGroups;
 
 use self::columns::Column;
 use self::piece::Guess;
@@ -29,7 +33,7 @@ use crate::options::{Needs, Options};
 /// Whether the first pass keeps what it converts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 pub enum Memory {
-    /// A clean file is parsed only once, and held in memory.
+    /// A clean file is parsed only once, and held in memory if it has to be surveyed.
     Keep,
     /// Every file is parsed twice, and only a few pieces are held at a time.
     Bounded,
@@ -48,6 +52,8 @@ pub struct Input {
     time: Option<usize>,
     /// For each source, what the first pass made of each of its pieces.
     guesses: Vec<Vec<Guess>>,
+    /// The first pass had to read some file, since its types did not settle the forms.
+    was_surveyed: bool,
     rows: u64,
 }
 
@@ -84,6 +90,7 @@ impl Input {
             columns,
             time,
             guesses: Vec::new(),
+            was_surveyed: false,
             rows: 0,
         };
         let evidence = input.first_pass(memory)?;

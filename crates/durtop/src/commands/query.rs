@@ -31,7 +31,7 @@ pub async fn run(args: QueryArgs) -> Result<()> {
     } else {
         Indexing::Scan
     };
-    let source = Source::open(shared, &needs, indexing)?;
+    let source = Source::open(shared, &needs, Some(&question), indexing)?;
     let Printed { header, summary } = print_answer(&source, &request, printer).await?;
 
     if let Some(target) = plot_target {

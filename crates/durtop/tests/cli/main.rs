@@ -8,6 +8,7 @@ mod docs;
 mod harness;
 mod operating;
 mod output;
+mod row_groups;
 mod security;
 mod text_forms;
 mod wide_ids;

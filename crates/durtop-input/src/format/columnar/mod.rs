@@ -2,6 +2,7 @@
 
 mod ipc;
 mod normalise;
+mod page_source;
 mod parquet;
 
 pub use self::ipc::IpcReader;

@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::{Date32Type, Float32Type, Float64Type, Int64Type, UInt64Type};
-use arrow_array::{Array, ArrayRef, LargeStringArray, make_array};
+use arrow_array::{
+    Array, ArrayRef, ArrowPrimitiveType, LargeStringArray, PrimitiveArray, make_array,
+};
 use arrow_cast::display::{ArrayFormatter, FormatOptions};
 use arrow_cast::{CastOptions, cast_with_options};
 use arrow_schema::{ArrowError, DataType, Field, FieldRef, TimeUnit};
@@ -53,6 +55,7 @@ pub fn may_overflow(data_type: &DataType) -> bool {
     match data_type {
         DataType::UInt64 | DataType::Decimal256(..) => true,
         DataType::Decimal128(digits, _) => *digits > DECIMAL_WHOLE_DIGITS,
+        DataType::Dictionary(_, values) => may_overflow(values),
         _ => false,
     }
 }
@@ -139,7 +142,7 @@ fn with_utc_offsets(data_type: &DataType) -> DataType {
 
 fn dates(array: &ArrayRef) -> Result<ArrayRef> {
     let dates = cast(array, &DataType::Date32)?;
-    let days = dates.as_primitive::<Date32Type>().iter().flatten();
+    let days = extremes(dates.as_primitive::<Date32Type>());
     check_calendar(days.map(|day| Time::from(day) * NANOS_PER_DAY))?;
     Ok(dates)
 }
@@ -172,7 +175,8 @@ fn timestamps(
         } else {
             NANOS_PER_DAY
         };
-        check_calendar(times().flatten().map(|time| time - time.signum() * leeway))?;
+        let extremes = extremes(counts).map(|count| Time::from(count) * nanos_per_unit);
+        check_calendar(extremes.map(|time| time - time.signum() * leeway))?;
     }
     if let Some(zone) = local_zone
         && !zone.is_utc()
@@ -187,14 +191,19 @@ fn timestamps(
     Ok(make_array(retyped.build()?))
 }
 
-/// Fails if any of the times has no date.
-fn check_calendar(times: impl Iterator<Item = Time>) -> Result<()> {
-    let mut earliest = 0;
-    let mut latest = 0;
-    for time in times {
-        earliest = time.min(earliest);
-        latest = time.max(latest);
+/// The least and the greatest of the cells and zero.
+fn extremes<T: ArrowPrimitiveType<Native: Ord>>(array: &PrimitiveArray<T>) -> [T::Native; 2] {
+    let widen =
+        |[least, greatest]: [T::Native; 2], cell: T::Native| [least.min(cell), greatest.max(cell)];
+    let zeros = Default::default();
+    match array.nulls() {
+        Some(_) => array.iter().flatten().fold(zeros, widen),
+        None => array.values().iter().copied().fold(zeros, widen),
     }
+}
+
+/// Fails if either time has no date.
+fn check_calendar([earliest, latest]: [Time; 2]) -> Result<()> {
     let has_date = |time: Time| {
         let day = i64::try_from(time.div_euclid(NANOS_PER_DAY));
         day.is_ok_and(|day| date_of_day(day).is_some())

@@ -1,15 +1,22 @@
 //! Parquet files, read a slice of a row group at a time.
 
-use arrow_array::RecordBatch;
+use std::sync::OnceLock;
+
+use arrow_array::{ArrayRef, RecordBatch};
 use arrow_schema::{DataType, Field, Schema, SchemaRef, TimeUnit};
-use durtop_core::Result;
+use arrow_select::concat::concat;
+use durtop_arrow::parquet::{keeping_dictionaries, selection_of};
+use durtop_core::{Error, Result};
 use parquet::arrow::ProjectionMask;
+use parquet::arrow::arrow_reader::statistics::StatisticsConverter;
 use parquet::arrow::arrow_reader::{
-    ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReaderBuilder,
+    ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReader,
+    ParquetRecordBatchReaderBuilder,
 };
 use parquet::basic::Type as PhysicalType;
 use parquet::file::metadata::RowGroupMetaData;
 
+use super::page_source::PageSource;
 use crate::error::unreadable;
 use crate::files::Bytes;
 use crate::guard::guarded;
@@ -19,11 +26,19 @@ use crate::guard::guarded;
 const SLICE_BYTES: usize = 32 << 20;
 /// The least that a decoded cell is taken to need, since an encoded one may need almost nothing.
 const MIN_CELL_BYTES: usize = 8;
+/// The most rows in a slice of which only a few columns are read: a usual row group.
+const LONG_SLICE_ROWS: usize = 1 << 20;
+/// The rows in a batch of a scan: few enough to stay in the second-level cache.
+const SCANNED_ROWS: usize = 1 << 16;
+/// A footer that claims more rows than this is damaged, or too large for a query on files.
+const MOST_LISTED_ROWS: u64 = 1 << 40;
 
 /// A Parquet file whose footer has been read.
 pub struct Parquet {
     bytes: Bytes,
     metadata: ArrowReaderMetadata,
+    /// The same, for reading text with its dictionaries. It is made on first use.
+    coded_metadata: OnceLock<ArrowReaderMetadata>,
 }
 
 /// Some rows of one row group.
@@ -42,7 +57,11 @@ impl Parquet {
             let options = ArrowReaderOptions::new().with_schema(schema.into());
             metadata = load_metadata(&bytes, options)?;
         }
-        Ok(Self { bytes, metadata })
+        Ok(Self {
+            bytes,
+            metadata,
+            coded_metadata: OnceLock::new(),
+        })
     }
 
     pub fn schema(&self) -> SchemaRef {
@@ -62,11 +81,30 @@ impl Parquet {
 
     /// Slices that cover the file, in order.
     pub fn slices(&self) -> impl Iterator<Item = Slice> + Send {
+        self.slices_of(|group| {
+            let rows = group.num_rows().max(0) as usize;
+            rows_per_slice(
+                rows,
+                group.total_byte_size().max(0) as usize,
+                group.num_columns(),
+            )
+        })
+    }
+
+    /// Like [`Self::slices`], for a reader that wants few of the columns. `None` if there would be
+    /// too many to list.
+    pub fn long_slices(&self) -> Option<impl Iterator<Item = Slice>> {
+        (self.rows() <= MOST_LISTED_ROWS).then(|| self.slices_of(|_| LONG_SLICE_ROWS))
+    }
+
+    fn slices_of(
+        &self,
+        length: fn(&RowGroupMetaData) -> usize,
+    ) -> impl Iterator<Item = Slice> + Send {
         let groups = self.row_groups().iter().enumerate();
-        groups.flat_map(|(group, metadata)| {
+        groups.flat_map(move |(group, metadata)| {
             let rows = metadata.num_rows().max(0) as usize;
-            let bytes = metadata.total_byte_size().max(0) as usize;
-            let step = rows_per_slice(rows, bytes, metadata.num_columns());
+            let step = length(metadata);
             (0..rows).step_by(step).map(move |offset| Slice {
                 group,
                 offset,
@@ -77,26 +115,135 @@ impl Parquet {
 
     /// The given columns, in the file's order.
     pub fn read(&self, slice: Slice, columns: &[usize]) -> Result<RecordBatch> {
-        guarded(|| {
-            let file = self.bytes.file()?;
-            let projection =
-                ProjectionMask::roots(self.metadata.parquet_schema(), columns.iter().copied());
-            let mut builder =
-                ParquetRecordBatchReaderBuilder::new_with_metadata(file, self.metadata.clone())
-                    .with_projection(projection)
-                    .with_row_groups(vec![slice.group])
-                    .with_batch_size(slice.rows);
-            let is_whole_group = slice.rows as i64 == self.row_groups()[slice.group].num_rows();
-            if !is_whole_group {
-                builder = builder.with_offset(slice.offset).with_limit(slice.rows);
-            }
-            let mut reader = builder.build().map_err(unreadable)?;
-            match reader.next().transpose().map_err(unreadable)? {
-                Some(batch) if batch.num_rows() == slice.rows => Ok(batch),
-                _ => Err(unreadable("rows are missing from the file")),
-            }
+        only(self.batches(&self.metadata, slice, columns, None, slice.rows)?)
+    }
+
+    /// Like [`Self::read`], but text keeps its dictionary, and it may be for only some of the
+    /// slice's rows. Those are in rising order, and there is at least one.
+    pub fn read_coded(
+        &self,
+        slice: Slice,
+        columns: &[usize],
+        rows: Option<&[u32]>,
+    ) -> Result<RecordBatch> {
+        only(self.batches(self.coded_metadata(), slice, columns, rows, slice.rows)?)
+    }
+
+    /// Like [`Self::read_coded`] of all the rows, a few at a time.
+    pub fn scan(&self, slice: Slice, columns: &[usize]) -> Result<Batches> {
+        self.batches(self.coded_metadata(), slice, columns, None, SCANNED_ROWS)
+    }
+
+    fn coded_metadata(&self) -> &ArrowReaderMetadata {
+        self.coded_metadata.get_or_init(|| {
+            let coded =
+                guarded(|| keeping_dictionaries(&self.metadata, |_| true).map_err(unreadable));
+            coded.unwrap_or_else(|_| self.metadata.clone())
         })
     }
+
+    fn batches(
+        &self,
+        metadata: &ArrowReaderMetadata,
+        slice: Slice,
+        columns: &[usize],
+        rows: Option<&[u32]>,
+        batch_rows: usize,
+    ) -> Result<Batches> {
+        guarded(|| {
+            let file = PageSource::new(self.bytes.file()?)?;
+            let projection =
+                ProjectionMask::roots(metadata.parquet_schema(), columns.iter().copied());
+            let unread_rows = rows.map_or(slice.rows, <[u32]>::len);
+            let batch_rows = batch_rows.min(unread_rows);
+            let mut builder =
+                ParquetRecordBatchReaderBuilder::new_with_metadata(file, metadata.clone())
+                    .with_projection(projection)
+                    .with_row_groups(vec![slice.group])
+                    .with_batch_size(batch_rows);
+            let group_rows = self.row_groups()[slice.group].num_rows() as usize;
+            if let Some(rows) = rows {
+                let rows = rows.iter().map(|&row| slice.offset + row as usize);
+                builder = builder.with_row_selection(selection_of(rows, group_rows));
+            } else if slice.rows != group_rows {
+                builder = builder.with_offset(slice.offset).with_limit(slice.rows);
+            }
+            Ok(Batches {
+                reader: builder.build().map_err(unreadable)?,
+                batch_rows,
+                unread_rows,
+            })
+        })
+    }
+
+    /// The least and greatest cell of a column in a slice's row group, if the statistics have them.
+    /// Only types that every writer orders alike are trusted.
+    pub fn extremes(&self, slice: Slice, column: usize) -> Option<ArrayRef> {
+        let data_type = self.metadata.schema().field(column).data_type();
+        let is_time = matches!(data_type, DataType::Date32 | DataType::Timestamp(..));
+        let is_float = matches!(data_type, DataType::Float32 | DataType::Float64);
+        if !(is_time || is_float || data_type.is_signed_integer()) {
+            return None;
+        }
+        let statistics = self.statistics(column)?;
+        let group = || [&self.row_groups()[slice.group]];
+        let both = || {
+            let least = statistics.row_group_mins(group()).map_err(unreadable)?;
+            let greatest = statistics.row_group_maxes(group()).map_err(unreadable)?;
+            Ok(concat(&[&least, &greatest])?)
+        };
+        guarded(both).ok()
+    }
+
+    /// False only if the statistics say that a column has no null in a slice's row group.
+    pub fn may_have_nulls(&self, slice: Slice, column: usize) -> bool {
+        let count = || {
+            let counts = self
+                .statistics(column)?
+                .row_group_null_counts([&self.row_groups()[slice.group]]);
+            counts.ok()?.iter().next()?
+        };
+        count() != Some(0)
+    }
+
+    fn statistics(&self, column: usize) -> Option<StatisticsConverter<'_>> {
+        let leaves = self.metadata.parquet_schema();
+        // Names may repeat, so the column is found by its place.
+        let leaf =
+            (0..leaves.num_columns()).find(|&leaf| leaves.get_column_root_idx(leaf) == column)?;
+        let field = self.metadata.schema().field(column);
+        let statistics = StatisticsConverter::from_column_index(leaf, field, leaves).ok()?;
+        Some(statistics.with_missing_null_counts_as_zero(false))
+    }
+}
+
+/// The batches of one read. It fails if they have fewer rows than the footer says.
+pub struct Batches {
+    reader: ParquetRecordBatchReader,
+    batch_rows: usize,
+    unread_rows: usize,
+}
+
+impl Iterator for Batches {
+    type Item = Result<RecordBatch>;
+
+    fn next(&mut self) -> Option<Self::Item> {
+        let rows = self.batch_rows.min(self.unread_rows);
+        self.unread_rows -= rows;
+        let decode = || match self.reader.next().transpose().map_err(unreadable)? {
+            Some(batch) if batch.num_rows() == rows => Ok(batch),
+            _ => Err(rows_are_missing()),
+        };
+        (rows > 0).then(|| guarded(decode))
+    }
+}
+
+fn only(mut batches: Batches) -> Result<RecordBatch> {
+    batches.next().unwrap_or_else(|| Err(rows_are_missing()))
+}
+
+fn rows_are_missing() -> Error {
+    unreadable("rows are missing from the file")
 }
 
 fn load_metadata(bytes: &Bytes, options: ArrowReaderOptions) -> Result<ArrowReaderMetadata> {

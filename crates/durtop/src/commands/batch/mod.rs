@@ -41,7 +41,7 @@ pub async fn run(args: BatchArgs) -> Result<()> {
     } else {
         Indexing::Scan
     };
-    let source = Source::open(shared, &queries.needs, indexing)?;
+    let source = Source::open(shared, &queries.needs, None, indexing)?;
 
     let mut progress = Progress::new(&args, &queries);
     let totals = print_answers(&source, queries.requests, &mut printer, &mut progress).await?;

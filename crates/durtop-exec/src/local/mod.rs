@@ -1,12 +1,17 @@
-//! A table in this process, answered by the same code that a cluster runs.
+//! Rows in this process, answered by the same code that a cluster runs.
+
+mod in_memory;
+mod in_parts;
 
 use std::sync::Arc;
 
-use durtop_core::Result;
-use durtop_core::internal::{Bounds, Cache, Indexing, Interval, Schema, Shard, Stop, Table};
+use durtop_core::internal::{Indexing, Interval, Parts, Shard, Table};
+use durtop_core::{Question, Result};
 use durtop_proto::v1 as pb;
 use futures::StreamExt;
 
+use self::in_memory::InMemory;
+use self::in_parts::InParts;
 use crate::answer::{Batch, Events, Run, Sink, answer, sample, spawn_answer};
 use crate::data::{Outline, Tables};
 use crate::executor::{Executor, cores};
@@ -14,27 +19,36 @@ use crate::session::{Call, Fleet, Reply, Session, Work};
 
 /// Fewer rows than this are not worth a core of their own.
 const LEAST_SHARD_ROWS: usize = 1 << 20;
-/// Indexes may take as much memory as the table, or this much if that is more.
-const LEAST_INDEX_BYTES: usize = 1 << 30;
 
 /// Answers requests on one table. Its methods must be called within a Tokio runtime.
 #[derive(Clone)]
 pub struct Local {
-    data: Arc<OneTable>,
+    data: Arc<dyn Tables>,
+    /// The same data.
+    outline: Arc<dyn Outline>,
     executor: Arc<Executor>,
 }
 
 impl Local {
     pub fn new(table: Table, indexing: Indexing) -> Self {
-        let shard_rows = table.rows().div_ceil(cores()).max(LEAST_SHARD_ROWS);
-        let data = OneTable {
-            shards: cut_into_shards(&table, shard_rows),
-            cache: Cache::new(table.bytes().max(LEAST_INDEX_BYTES) as u64),
-            table: Arc::new(table),
-            indexing,
-        };
+        Self::of(InMemory::new(table, indexing))
+    }
+
+    /// Reads what one question needs of the parts. Requests must ask that question, though they may
+    /// differ in the columns of their results.
+    pub fn for_question(
+        parts: Arc<dyn Parts>,
+        question: Question,
+        indexing: Indexing,
+    ) -> Result<Self> {
+        InParts::read(parts, question, indexing).map(Self::of)
+    }
+
+    fn of(data: impl Tables + Outline + 'static) -> Self {
+        let data = Arc::new(data);
         Self {
-            data: Arc::new(data),
+            outline: data.clone(),
+            data,
             executor: Executor::new(),
         }
     }
@@ -56,7 +70,7 @@ impl Local {
     }
 
     fn session(&self) -> Arc<Session> {
-        Session::new(String::new(), self.data.clone(), self.clone(), None)
+        Session::new(String::new(), self.outline.clone(), self.clone(), None)
     }
 }
 
@@ -80,74 +94,39 @@ impl Fleet for Local {
         };
         tokio::spawn(session.ended.clone().run_until_cancelled_owned(hand_over));
     }
+
+    fn crosses_network(&self) -> bool {
+        false
+    }
 }
 
-/// Its shards are ranges of one table, so each of them holds everything.
-struct OneTable {
-    table: Arc<Table>,
-    shards: Vec<Shard>,
-    cache: Arc<Cache>,
-    indexing: Indexing,
+/// A shard for each core, over the times for which a table has every row.
+fn shards_of(table: &Table, held: Interval) -> Vec<Shard> {
+    let shard_rows = table
+        .within(held)
+        .len()
+        .div_ceil(cores())
+        .max(LEAST_SHARD_ROWS);
+    cut_into_shards(table, held, shard_rows)
 }
 
 /// Shards of about `shard_rows` rows. Records with one time stay in one shard.
-fn cut_into_shards(table: &Table, shard_rows: usize) -> Vec<Shard> {
+fn cut_into_shards(table: &Table, held: Interval, shard_rows: usize) -> Vec<Shard> {
     let times = table.times();
     let mut shards = Vec::new();
-    let mut start = 0;
-    while start < table.rows() {
-        let last = (start + shard_rows).min(table.rows()) - 1;
-        let own = Interval::new(times.at(start), times.at(last));
+    let mut rows = table.within(held);
+    while !rows.is_empty() {
+        let last = (rows.start + shard_rows).min(rows.end) - 1;
+        let own = Interval::new(times.at(rows.start), times.at(last));
         let end = table.within(own).end;
         shards.push(Shard {
             own,
-            held: Interval::ALL,
-            rows: (end - start) as u64,
+            held,
+            rows: (end - rows.start) as u64,
         });
-        start = end;
+        rows.start = end;
     }
     shards
-}
-
-impl Outline for OneTable {
-    fn schema(&self) -> &Schema {
-        self.table.schema()
-    }
-
-    fn shards(&self) -> &[Shard] {
-        &self.shards
-    }
-
-    fn range(&self, column: usize) -> Result<Option<Bounds>> {
-        self.table.range(column, &self.cache)
-    }
-
-    fn version(&self) -> u64 {
-        0
-    }
-
-    fn row_bytes(&self) -> u64 {
-        (self.table.bytes() / self.table.rows().max(1)) as u64
-    }
-}
-
-impl Tables for OneTable {
-    fn outline(&self) -> &dyn Outline {
-        self
-    }
-
-    fn table(&self, _shard: usize, _cache: &Cache) -> Result<Arc<Table>> {
-        Ok(self.table.clone())
-    }
-
-    /// The tasks share one table, so making them wait for room would free little.
-    fn cache(&self, _stop: &Stop) -> Cache {
-        self.cache.without_task()
-    }
-
-    fn indexing(&self) -> Indexing {
-        self.indexing
-    }
 }
 
 #[cfg(test)]
@@ -155,7 +134,7 @@ mod tests {
     use arrow_array::cast::AsArray;
     use arrow_array::types::Int64Type;
     use arrow_array::{ArrayRef, Int64Array, RecordBatch};
-    use durtop_core::internal::{Field, Kind};
+    use durtop_core::internal::{Field, Kind, Schema};
     use durtop_proto::Event;
     use futures::TryStreamExt;
 
@@ -184,7 +163,7 @@ mod tests {
     #[test]
     fn records_with_one_time_stay_in_one_shard() {
         assert!(
-            cut_into_shards(&table(), 2)
+            cut_into_shards(&table(), Interval::ALL, 2)
                 .iter()
                 .map(|shard| shard.rows)
                 .eq([4, 2])
