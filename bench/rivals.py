@@ -1,9 +1,9 @@
-"""Runs Polars and DuckDB beside durtop, checks that the rows agree, and fails if a ratio misses its target.
+"""Runs Polars, DuckDB and NumPy beside durtop on the paper's query, and fails if rows differ or a target is missed.
 
     python bench/rivals.py [rank] [groups] [csv] [load]
 
-It needs polars, duckdb and the package in clients/python. The rivals run in this process, so they pay for no start-up
-or import; durtop on a file pays for its whole process.
+It needs polars, duckdb, numpy and the package in clients/python. The rivals run in this process, so they pay for no
+start-up or import; durtop on a file pays for its whole process.
 """
 
 from __future__ import annotations
@@ -12,49 +12,21 @@ import contextlib
 import io
 import os
 import random
-import statistics
-import subprocess
 import sys
 import tempfile
 import time
-from collections.abc import Callable, Iterator
 from pathlib import Path
-from typing import TypeVar
 
 import duckdb
 import durtop
+import numpy as np
 import polars as pl
+from harness import agree, check, cluster, exit_if_missed, run, timed
 
-BINARY = os.environ.get("DURTOP", str(Path(__file__).resolve().parents[1] / "target/release/durtop"))
 ROWS = 10_000_000
 WINDOW, START = ROWS // 5, ROWS // 2 + 1
 SCORE = "0.37*x1 + 0.63*x2"
 POLARS_SCORE = 0.37 * pl.col("x1") + 0.63 * pl.col("x2")
-T = TypeVar("T")
-misses: list[str] = []
-
-
-def check(what: str, figure: float, least: float = 0, most: float = float("inf")) -> None:
-    met = least <= figure <= most
-    print(f"  {'ok  ' if met else 'MISS'} {what}: {figure:,.2f} (target: {f'>= {least}' if least else f'<= {most}'})")
-    if not met:
-        misses.append(what)
-
-
-def timed(work: Callable[[], T], times: int = 1) -> tuple[float, T]:
-    """The median seconds, and the last result."""
-    seconds = []
-    for _ in range(times):
-        start = time.perf_counter()
-        result = work()
-        seconds.append(time.perf_counter() - start)
-    return statistics.median(seconds), result
-
-
-def run(*arguments: object) -> tuple[bytes, float]:
-    """The output of durtop, and its peak memory in MiB. GNU time measures that, free of this process's own."""
-    done = subprocess.run(["time", "-f", "%M", BINARY, *map(str, arguments)], capture_output=True, check=True)
-    return done.stdout, int(done.stderr.split()[-1]) / 1024
 
 
 def generate(path: Path, rows: int, *flags: object) -> Path:
@@ -67,23 +39,6 @@ def on_file(path: Path, k: int, rows: int = ROWS) -> tuple[list[int], float]:
     flags = ["--score", SCORE, "-k", k, "--back", rows // 5, "--start", rows // 2 + 1]
     output, memory = run("query", path, "--time", "t", *flags, "--format", "csv")
     return pl.read_csv(io.BytesIO(output))["t"].to_list(), memory
-
-
-def agree(*answers: list[int]) -> None:
-    if not answers[0] or any(answer != answers[0] for answer in answers):
-        sys.exit(f"the rows differ: {[len(answer) for answer in answers]}")
-
-
-@contextlib.contextmanager
-def cluster(folder: Path) -> Iterator[tuple[str, int]]:
-    """Three workers. Gives the URL and the coordinator's process id."""
-    command = [BINARY, "up", "--store", str(folder / "store"), "--listen", "127.0.0.1:0", "--log", "error"]
-    with subprocess.Popen(command, stdout=subprocess.PIPE, text=True) as process:
-        try:
-            assert process.stdout
-            yield "http://" + process.stdout.readline().split()[1], process.pid
-        finally:
-            process.terminate()
 
 
 def warm(folder: Path, path: Path, by: list[str]) -> tuple[float, list[int]]:
@@ -115,14 +70,31 @@ def with_polars(frame: pl.DataFrame, is_answer: pl.Expr) -> list[int]:
     return frame.slice(START - WINDOW - 1).filter(is_answer & (pl.col("t") >= START))["t"].to_list()
 
 
+def with_numpy(frame: pl.DataFrame, k: int) -> list[int]:
+    """What an expert would write for this one query, whose times are the row numbers: discard, then count."""
+    first = START - WINDOW - 1
+    scores = 0.37 * frame["x1"].to_numpy()[first:] + 0.63 * frame["x2"].to_numpy()[first:]
+    # The window of a record holds all of the block before its own, so an answer reaches that block's k-th best.
+    block = WINDOW // 2
+    floor = min(np.partition(scores[start : start + block], -k)[-k] for start in range(0, len(scores) - block, block))
+    rows = np.flatnonzero(scores >= floor)
+    kept = scores[rows]
+    gaps = rows[:, None] - rows[None, :]
+    beaten_by = ((gaps > 0) & (gaps <= WINDOW) & (kept[None, :] > kept[:, None])).sum(axis=1)
+    return [first + 1 + int(row) for row in rows[(beaten_by < k) & (rows >= WINDOW)]]
+
+
 def rank(folder: Path) -> None:
     path = generate(folder / "d.parquet", ROWS)
     reading, frame = timed(lambda: pl.read_parquet(path), 5)
     is_top = (-POLARS_SCORE).rolling_rank(WINDOW + 1, method="min", min_samples=1) <= 10
     (polars, polars_rows), (duck, duck_rows) = timed(lambda: with_polars(frame, is_top)), with_duckdb(path, "")
     (cold, (cold_rows, _)), (served, served_rows) = timed(lambda: on_file(path, 10), 9), warm(folder, path, [])
-    agree(polars_rows, duck_rows, cold_rows, served_rows)
+    expert, expert_rows = timed(lambda: with_numpy(frame, 10), 9)
+    agree(polars_rows, duck_rows, cold_rows, served_rows, expert_rows)
     print(f"Polars {polars:.1f} s, DuckDB {duck:.1f} s, cold file {cold:.3f} s, warm cluster {served * 1e3:.2f} ms")
+    print(f"NumPy in memory {expert * 1e3:.1f} ms, after {reading:.3f} s to read the file")
+    check("NumPy in memory / warm cluster", expert / served, least=5)
     check("Polars in memory / warm cluster", polars / served, least=3000)
     check("faster rival from Parquet / cold process", min(reading + polars, duck) / cold, least=50)
 
@@ -194,8 +166,7 @@ def main() -> None:
     for name in sys.argv[1:] or suites:
         with tempfile.TemporaryDirectory() as folder:
             suites[name](Path(folder))
-    if misses:
-        sys.exit("missed: " + "; ".join(misses))
+    exit_if_missed()
 
 
 if __name__ == "__main__":

@@ -7,8 +7,8 @@ use crate::Outcome;
 use crate::case::{Case, Family};
 use crate::engine::{Subject, Timing};
 use crate::real_data::RealData;
-use crate::report::Report;
 use crate::report::Target::{AtLeast, AtMost};
+use crate::report::{Report, median};
 
 /// A named case, with its targets.
 struct Benchmark {
@@ -16,6 +16,8 @@ struct Benchmark {
     case: Case,
     /// The least by which `auto` should beat the scan.
     speed_up: Option<f64>,
+    /// The least by which it should beat the best of the paper's five.
+    lead_over_fixed: Option<f64>,
     /// The case is also timed looking ahead, which should cost about the same.
     mirrored: bool,
 }
@@ -26,12 +28,18 @@ impl Benchmark {
             name,
             case,
             speed_up: None,
+            lead_over_fixed: None,
             mirrored: false,
         }
     }
 
     const fn speed_up(mut self, least: f64) -> Self {
         self.speed_up = Some(least);
+        self
+    }
+
+    const fn lead_over_fixed(mut self, least: f64) -> Self {
+        self.lead_over_fixed = Some(least);
         self
     }
 
@@ -55,7 +63,10 @@ const SYNTHETIC: [Synthetic; 9] = [
         shape: Shape::Independent,
         rows: 10_000_000,
         benchmarks: &[
-            Benchmark::new("IND 10M", DEFAULT).speed_up(20.0).mirrored(),
+            Benchmark::new("IND 10M", DEFAULT)
+                .speed_up(20.0)
+                .lead_over_fixed(8.0)
+                .mirrored(),
             Benchmark::new("IND 10M, window of 1,000", DEFAULT.with_window(1e-4)).speed_up(0.2),
             Benchmark::new(
                 "IND 10M, log-linear",
@@ -227,5 +238,23 @@ fn compare_with_fixed(
     let allowed_millis = 2.0 * best_millis + 0.05;
     let what = format!("{}, auto / (twice the best fixed + 50 µs)", benchmark.name);
     report.check(&what, auto.millis / allowed_millis, AtMost(1.0));
+    let best = fixed.iter().min_by(|a, b| a.millis.total_cmp(&b.millis));
+    if let (Some(least), Some(best)) = (benchmark.lead_over_fixed, best) {
+        let lead = lead_over(best.algorithm, subject, benchmark.case)?;
+        let what = format!("{}, {} / auto", benchmark.name, best.algorithm);
+        report.check(&what, lead, AtLeast(least));
+    }
     Ok(())
+}
+
+/// The two take turns, and the median ratio counts. Whichever came first would otherwise pay alone
+/// for bringing the index into the processor's cache.
+fn lead_over(algorithm: Algorithm, subject: &Subject, case: Case) -> Outcome<f64> {
+    const TURNS: usize = 15;
+    let mut ratios = Vec::new();
+    for _ in 0..TURNS {
+        let fixed = subject.time(case, algorithm)?;
+        ratios.push(fixed.millis / subject.time(case, Algorithm::Auto)?.millis);
+    }
+    Ok(median(ratios))
 }
