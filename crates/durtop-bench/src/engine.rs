@@ -124,9 +124,8 @@ impl Subject {
     fn run(&self, question: Question) -> Outcome<Run> {
         let Self { table, cache, .. } = self;
         let start = Instant::now();
-        let query = Query::new(question, table.schema(), &|column| {
-            table.range(column, cache)
-        })?;
+        let ranges = |column| table.range(column, cache);
+        let query = Query::new(question, table.schema(), &ranges, &|| Ok(None))?;
         let mut engine = Engine::new(table, cache, &query, Indexing::Build, Stop::never())?;
         let page = engine.page(query.interval, Cursor::default(), ANY_SCORE, usize::MAX)?;
         Ok(Run {
