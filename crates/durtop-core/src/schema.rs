@@ -147,6 +147,15 @@ impl Schema {
         )
     }
 
+    /// What a source column is called instead where a result needs its name.
+    pub fn unused_name(&self, name: &str) -> String {
+        let mut other = format!("{name}_1");
+        while self.fields.iter().any(|field| field.name == other) {
+            other.push('_');
+        }
+        other
+    }
+
     /// The Arrow schema of stored rows: the source columns, then `_row`.
     pub fn arrow(&self) -> arrow_schema::SchemaRef {
         let arrow_field = |column| {

@@ -1,10 +1,13 @@
-//! The syntax that scores and filters share.
+//! The one syntax of scores, conditions and groups.
 
 mod lexer;
+mod list;
 mod parser;
 
+pub use list::split_list;
 pub use parser::parse;
 
+use crate::derived::DatePart;
 use crate::error::Error;
 
 /// The longest expression, in bytes.
@@ -74,9 +77,32 @@ pub enum Node {
     /// The value, then its two limits.
     Between(Box<Expr>, Vec<Expr>),
     IsNull(Box<Expr>),
+    Like {
+        value: Box<Expr>,
+        pattern: Box<Expr>,
+        ignores_case: bool,
+    },
     Not(Box<Expr>),
     And(Vec<Expr>),
     Or(Vec<Expr>),
+}
+
+impl Node {
+    /// Is it true, false or null by its very form?
+    pub fn is_condition(&self) -> bool {
+        matches!(
+            self,
+            Self::Boolean(_)
+                | Self::Compare(..)
+                | Self::In(..)
+                | Self::Between(..)
+                | Self::IsNull(_)
+                | Self::Like { .. }
+                | Self::Not(_)
+                | Self::And(_)
+                | Self::Or(_)
+        )
+    }
 }
 
 impl Expr {
@@ -90,7 +116,18 @@ impl Expr {
             Node::Number(_) | Node::Text(_) | Node::Boolean(_) | Node::Null => {}
             Node::Column(name) => visit(name, numeric),
             Node::Negate(inner) => inner.columns(true, visit),
-            Node::IsNull(inner) | Node::Not(inner) => inner.columns(false, visit),
+            Node::IsNull(inner) | Node::Not(inner) | Node::Like { value: inner, .. } => {
+                inner.columns(false, visit)
+            }
+            Node::Call(name, items) if name == "if" || name == "coalesce" => {
+                let is_number = numeric || self.is_number();
+                for (place, item) in items.iter().enumerate() {
+                    item.columns(is_number && (place > 0 || name != "if"), visit);
+                }
+            }
+            Node::Call(name, items) if DatePart::named(name).is_some() => {
+                items.iter().for_each(|item| item.columns(false, visit));
+            }
             Node::Chain(first, rest) => {
                 first.columns(true, visit);
                 for (_, operand) in rest {
@@ -123,10 +160,25 @@ impl Expr {
 
     /// Is it a number whatever its columns hold?
     fn is_number(&self) -> bool {
-        matches!(
-            self.node,
-            Node::Number(_) | Node::Negate(_) | Node::Chain(..) | Node::Call(..)
-        )
+        match &self.node {
+            Node::Call(name, items) if name == "if" => items[1..].iter().any(Self::is_number),
+            Node::Call(name, items) if name == "coalesce" => items.iter().any(Self::is_number),
+            Node::Number(_) | Node::Negate(_) | Node::Chain(..) | Node::Call(..) => true,
+            _ => false,
+        }
+    }
+}
+
+/// An expression on one line, with single spaces.
+pub fn tidied(source: &str) -> String {
+    source.split_whitespace().collect::<Vec<_>>().join(" ")
+}
+
+/// The name in double quotes, if that is all of the text.
+pub fn quoted_name(text: &str) -> Option<String> {
+    match parse(text).ok()?.node {
+        Node::Column(name) if text.trim_start().starts_with('"') => Some(name),
+        _ => None,
     }
 }
 

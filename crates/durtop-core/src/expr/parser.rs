@@ -15,6 +15,8 @@ const COMPARISONS: &[(&str, Comparison)] = &[
     (">", Comparison::Greater),
     (">=", Comparison::GreaterOrEqual),
 ];
+/// Whether each ignores case.
+const LIKE: &[(&str, bool)] = &[("like", false), ("ilike", true)];
 const ADDITIVE: &[(&str, Arithmetic)] = &[("+", Arithmetic::Add), ("-", Arithmetic::Subtract)];
 const MULTIPLICATIVE: &[(&str, Arithmetic)] =
     &[("*", Arithmetic::Multiply), ("/", Arithmetic::Divide)];
@@ -147,7 +149,7 @@ impl<'a> Parser<'a> {
         Ok(Expr::new(at, Node::Not(inner.into())))
     }
 
-    /// A sum, perhaps followed by a comparison, `is null`, `in` or `between`.
+    /// A sum, perhaps followed by a comparison, `is null`, `in`, `between` or `like`.
     fn comparison(&mut self) -> Result<Expr> {
         let left = self.sum()?;
         let at = left.at;
@@ -170,8 +172,14 @@ impl<'a> Parser<'a> {
             let low = self.sum()?;
             self.expect("and")?;
             Node::Between(left.into(), [low, self.sum()?].into())
+        } else if let Some(ignores_case) = self.eat_operator(LIKE) {
+            Node::Like {
+                value: left.into(),
+                pattern: self.sum()?.into(),
+                ignores_case,
+            }
         } else if negated {
-            return Err(self.fault("expected \"in\" or \"between\""));
+            return Err(self.fault("expected \"in\", \"between\" or \"like\""));
         } else {
             return Ok(left);
         };

@@ -3,10 +3,11 @@
 use super::inputs::Inputs;
 use super::score_index::ScoreIndex;
 use crate::error::Result;
-use crate::expr::parse;
 use crate::schema::Schema;
-use crate::score::{Binder, Score};
+use crate::scope::Scope;
+use crate::score::Score;
 use crate::table::{Cache, Table, View};
+use crate::time::Zone;
 
 /// The columns of an index, each with the direction in which it is better.
 pub struct IndexColumns {
@@ -22,17 +23,18 @@ impl IndexColumns {
         let source = terms
             .collect::<Result<String>>()
             .map_err(|error| error.within("index"))?;
-        let binder = Binder {
-            source: &source,
+        let scope = Scope {
             schema,
+            zone: &Zone::utc(),
             ranges: &|_| Ok(None),
         };
-        let sum = binder.score(&parse(&source)?, false)?;
-        Ok(Self { sum })
+        Ok(Self {
+            sum: scope.score(&source, false)?,
+        })
     }
 
-    pub fn columns(&self) -> &[usize] {
-        &self.sum.columns
+    pub fn columns(&self) -> Vec<usize> {
+        self.sum.stored_columns()
     }
 
     /// Builds the index of a table into the cache, unless it is there.

@@ -52,7 +52,7 @@ pub struct Inputs {
 
 impl Inputs {
     pub fn new(score: &Score, view: &View<'_>) -> Result<Self> {
-        let numbers = score.columns.iter().map(|&column| view.numbers(column));
+        let numbers = score.columns.iter().map(|source| view.numbers_of(source));
         let numbers = numbers.collect::<Result<Vec<_>>>()?;
         let range = |numbers: &Arc<Numbers>| numbers.range.unwrap_or(Bounds::new(0.0, 0.0));
         let ranges = numbers.iter().map(range).collect();

@@ -1,13 +1,15 @@
 //! Resolves the names in an expression and writes out its operations.
 
+use std::cell::Cell;
+
 use super::{Binary, Op, Program, SAFE_MAGNITUDES, Score, Unary};
 use crate::bounds::Bounds;
+use crate::derived::{self, DatePart, Source};
 use crate::error::{Error, Result, quoted};
 use crate::expr::{Arithmetic, Expr, Node, fault};
 use crate::schema::{Schema, nearest};
-
-/// The least and greatest finite value of a column over the whole dataset, for `minmax`.
-pub type Ranges<'a> = &'a dyn Fn(usize) -> Result<Option<Bounds>>;
+use crate::scope::Ranges;
+use crate::time::Zone;
 
 /// The functions of one number, by name.
 const UNARY: &[(&str, Unary)] = &[
@@ -18,30 +20,66 @@ const UNARY: &[(&str, Unary)] = &[
     ("exp", Unary::Exp),
     ("sqrt", Unary::Sqrt),
     ("abs", Unary::Abs),
+    ("floor", Unary::Floor),
+    ("ceil", Unary::Ceil),
 ];
 
 /// The other functions, which [`Binder::call`] writes out one by one.
-const OTHER_FUNCTIONS: &[&str] = &["min", "max", "minmax", "cosine"];
+const OTHER_FUNCTIONS: &[&str] = &["min", "max", "minmax", "cosine", "round", "if", "coalesce"];
 
 /// `cosine` writes its first list three times, so nested ones would multiply without this limit.
 const MAX_OPS: usize = 200_000;
+/// A comparison compiles each side more than once, and once more for each value of an `if`. This
+/// limit on all the pieces keeps nested ones from multiplying.
+const MAX_STEPS: usize = 5 * MAX_OPS;
+/// A derived column counts as this many, since its name spells out all that it is made of.
+const STEPS_PER_DERIVED: usize = 100;
 
 /// An expression's text, and what its names refer to.
 #[derive(Clone, Copy)]
 pub struct Binder<'a> {
     pub source: &'a str,
     pub schema: &'a Schema,
+    pub zone: &'a Zone,
     pub ranges: Ranges<'a>,
+    /// An infinite cell is a value, as in conditions and groups, rather than missing.
+    pub infinity_counts: bool,
+    /// The pieces that have been compiled so far.
+    pub steps: &'a Cell<usize>,
 }
 
-/// Operations whose inputs are still numbered as in the schema. Constant parts are folded as they
+/// Operations whose inputs are still numbered as they were met. Constant parts are folded as they
 /// arrive.
 #[derive(Default)]
 struct Ops {
     list: Vec<Op>,
+    inputs: Vec<Source>,
 }
 
 impl Ops {
+    fn input(&mut self, source: Source) {
+        self.list.push(Op::Input(self.inputs.len()));
+        self.inputs.push(source);
+    }
+
+    /// Puts the distinct inputs in order, and makes each a place among them.
+    fn finish(mut self) -> Score {
+        let mut columns = self.inputs.clone();
+        columns.sort_unstable();
+        columns.dedup();
+        for op in &mut self.list {
+            if let Op::Input(input) = op {
+                *input = columns.partition_point(|other| *other < self.inputs[*input]);
+            }
+        }
+        Score {
+            program: Program::new(&self.list),
+            columns,
+            ops: self.list,
+            cosine: None,
+        }
+    }
+
     fn unary(&mut self, op: Unary) {
         match self.list.last_mut() {
             Some(Op::Constant(x)) => *x = op.apply(*x),
@@ -82,39 +120,74 @@ impl Binder<'_> {
             .map_err(|error| self.fault(expr, error))
     }
 
-    /// Compiles an expression, or its negation.
+    /// Fails once an expression has taken too many steps to compile.
+    pub fn count_steps(&self, expr: &Expr, steps: usize) -> Result<()> {
+        self.steps.set(self.steps.get() + steps);
+        if self.steps.get() > MAX_STEPS {
+            return Err(self.too_long(expr));
+        }
+        Ok(())
+    }
+
+    /// Counts the steps of one derived column.
+    pub fn count_derived(&self, expr: &Expr) -> Result<()> {
+        self.count_steps(expr, STEPS_PER_DERIVED)
+    }
+
+    fn too_long(&self, expr: &Expr) -> Error {
+        self.fault(
+            expr,
+            format!("the expression is too long; the limit is {MAX_OPS} operations"),
+        )
+    }
+
+    /// Compiles an expression, or its negation, for a search or a filter to run.
     pub fn score(&self, expr: &Expr, negated: bool) -> Result<Score> {
+        let score = self.exact_score(expr, negated)?;
+        let derived = score
+            .columns
+            .iter()
+            .filter(|source| source.stored().is_none())
+            .count();
+        // A search takes an infinite input for a missing one. A derived one is a step of the
+        // arithmetic instead, which matters just where a later step could make it finite again.
+        let loses_infinity =
+            derived > 0 && !self.infinity_counts && may_absorb_infinity(&score.ops);
+        if derived <= derived::MOST_KEPT && !loses_infinity {
+            return Ok(score);
+        }
+        let mut whole = Ops::default();
+        whole.input(Source::arithmetic(score, self.infinity_counts));
+        Ok(whole.finish())
+    }
+
+    /// Like [`Self::score`], with the operations as they are written.
+    pub fn exact_score(&self, expr: &Expr, negated: bool) -> Result<Score> {
         let mut ops = Ops::default();
         self.emit(expr, &mut ops)?;
         if negated {
             ops.unary(Unary::Negate);
         }
-        let mut ops = ops.list;
-        let columns = renumber_inputs(&mut ops);
+        let mut score = ops.finish();
         let sign = if negated { -1.0 } else { 1.0 };
-        let cosine = self.unit_vector(expr, &columns, sign);
-        Ok(Score {
-            program: Program::new(&ops),
-            columns,
-            ops,
-            cosine,
-        })
+        score.cosine = self.unit_vector(expr, &score.columns, sign);
+        Ok(score)
     }
 
     /// Appends the operations of an expression, in postfix order.
     fn emit(&self, expr: &Expr, ops: &mut Ops) -> Result<()> {
+        self.count_steps(expr, 1)?;
         if ops.list.len() > MAX_OPS {
-            return Err(self.fault(
-                expr,
-                format!("the expression is too long; the limit is {MAX_OPS} operations"),
-            ));
+            return Err(self.too_long(expr));
         }
         match &expr.node {
             Node::Number(text) => match text.parse::<f64>() {
                 Ok(number) if number.is_finite() => ops.list.push(Op::Constant(number)),
                 _ => return Err(self.fault(expr, "this number is too large")),
             },
-            Node::Column(_) => ops.list.push(Op::Input(self.numeric_column(expr)?)),
+            Node::Boolean(value) => ops.list.push(Op::Constant(f64::from(*value))),
+            Node::Column(_) => ops.input(Source::Stored(self.numeric_column(expr)?)),
+            node if node.is_condition() => self.derived_input(expr, ops)?,
             Node::Negate(inner) => {
                 self.emit(inner, ops)?;
                 ops.unary(Unary::Negate);
@@ -135,6 +208,19 @@ impl Binder<'_> {
             }
             _ => return Err(self.fault(expr, "expected a number or a numeric column")),
         }
+        Ok(())
+    }
+
+    fn derived_input(&self, expr: &Expr, ops: &mut Ops) -> Result<()> {
+        let source = self.source(expr)?;
+        let kind = source.kind(self.schema);
+        if !kind.is_numeric() {
+            return Err(self.fault(
+                expr,
+                format!("expected a number, but this gives {}", kind.name()),
+            ));
+        }
+        ops.input(source);
         Ok(())
     }
 
@@ -168,8 +254,35 @@ impl Binder<'_> {
             "max" => self.reduce(Binary::Max, arguments, ops),
             "minmax" => self.minmax(only_argument()?, ops),
             "cosine" => self.cosine(expr, arguments, ops),
+            "round" => self.round(expr, arguments, ops),
+            "if" | "coalesce" => self.derived_input(expr, ops),
+            _ if DatePart::named(name).is_some() => self.derived_input(expr, ops),
             _ => Err(self.fault(expr, no_such_function(name))),
         }
+    }
+
+    /// `round(x, n)` is `round(x * 10^n) / 10^n`.
+    fn round(&self, expr: &Expr, arguments: &[Expr], ops: &mut Ops) -> Result<()> {
+        let (value, places) = match arguments {
+            [value] => (value, None),
+            [value, places] => (value, Some(places)),
+            _ => {
+                return Err(self.fault(expr, "round takes a number, and perhaps its decimal places"));
+            }
+        };
+        let scale = |op, ops: &mut Ops| {
+            if let Some(places) = places {
+                ops.list.push(Op::Constant(10.0));
+                self.emit(places, ops)?;
+                ops.binary(Binary::Power);
+                ops.binary(op);
+            }
+            Result::Ok(())
+        };
+        self.emit(value, ops)?;
+        scale(Binary::Multiply, ops)?;
+        ops.unary(Unary::Round);
+        scale(Binary::Divide, ops)
     }
 
     /// Joins the arguments with one operation, from the left.
@@ -187,7 +300,7 @@ impl Binder<'_> {
     fn minmax(&self, argument: &Expr, ops: &mut Ops) -> Result<()> {
         let column = self.numeric_column(argument)?;
         let Bounds { low, high } = (self.ranges)(column)?.unwrap_or(Bounds::new(0.0, 0.0));
-        ops.list.push(Op::Input(column));
+        ops.input(Source::Stored(column));
         ops.with_constant(Binary::Subtract, low);
         ops.with_constant(Binary::Divide, if high > low { high - low } else { 1.0 });
         Ok(())
@@ -228,7 +341,7 @@ impl Binder<'_> {
     }
 
     /// The value for [`Score::cosine`], times `sign`.
-    fn unit_vector(&self, expr: &Expr, columns: &[usize], sign: f64) -> Option<Vec<f64>> {
+    fn unit_vector(&self, expr: &Expr, columns: &[Source], sign: f64) -> Option<Vec<f64>> {
         let Node::Call(name, arguments) = &expr.node else {
             return None;
         };
@@ -241,7 +354,7 @@ impl Binder<'_> {
         for (value, weight) in values.iter().zip(weights) {
             let weight = self.constant(weight)?;
             let column = self.numeric_column(value).ok()?;
-            vector[columns.binary_search(&column).ok()?] = weight;
+            vector[columns.binary_search(&Source::Stored(column)).ok()?] = weight;
         }
         let length = vector
             .iter()
@@ -293,27 +406,23 @@ pub fn operation(operator: Arithmetic) -> Binary {
     }
 }
 
-/// Returns the distinct columns that are read, in order, and makes each input a place among them.
-fn renumber_inputs(ops: &mut [Op]) -> Vec<usize> {
-    let mut columns = Vec::new();
-    for op in ops.iter() {
-        if let Op::Input(column) = op {
-            columns.push(*column);
-        }
-    }
-    columns.sort_unstable();
-    columns.dedup();
-    for op in ops {
-        if let Op::Input(column) = op {
-            *column = columns.partition_point(|other| other < column);
-        }
-    }
-    columns
+/// Could any of these operations make a finite number of an infinite one?
+fn may_absorb_infinity(ops: &[Op]) -> bool {
+    ops.windows(2).any(|pair| match pair {
+        [Op::Constant(_), Op::Binary(Binary::Divide)] => false,
+        [_, Op::Binary(op)] => !matches!(op, Binary::Add | Binary::Subtract | Binary::Multiply),
+        [_, op] => *op == Op::Unary(Unary::Exp),
+        _ => false,
+    })
 }
 
 fn no_such_function(name: &str) -> String {
     let unary = UNARY.iter().map(|(name, _)| *name);
-    let names: Vec<&str> = unary.chain(OTHER_FUNCTIONS.iter().copied()).collect();
+    let date_parts = DatePart::NAMED.map(|(name, _)| name);
+    let names: Vec<&str> = unary
+        .chain(OTHER_FUNCTIONS.iter().copied())
+        .chain(date_parts)
+        .collect();
     let hint = match nearest(names.iter().copied(), name) {
         Some(near) => format!("did you mean {near}?"),
         None => format!("the functions are {}", names.join(", ")),
@@ -329,7 +438,7 @@ mod tests {
     #[test]
     fn constants_are_folded_and_inputs_are_numbered_in_schema_order() {
         let score = score_of("x3 * (1 + 2) - x2");
-        assert_eq!(score.columns, [1, 2]);
+        assert_eq!(score.columns, [1, 2].map(Source::Stored));
         assert_eq!(
             score.ops,
             [

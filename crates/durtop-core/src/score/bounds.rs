@@ -85,6 +85,7 @@ impl Bounds {
         match op {
             Unary::Negate => Self::new(-x.high, -x.low),
             Unary::Abs | Unary::Square => x.absolute().through_rising(op),
+            Unary::Floor | Unary::Ceil | Unary::Round => x.through_rising(op),
             Unary::Sqrt => x.non_negative().through_rising(op),
             Unary::Ln | Unary::Log2 | Unary::Log10 => x.non_negative().through_rising(op).widened(),
             Unary::Exp => x.through_rising(op).widened().non_negative(),

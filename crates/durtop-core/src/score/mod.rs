@@ -6,9 +6,11 @@ mod linear;
 mod program;
 mod trend;
 
-pub use bind::{Binder, Ranges, operation};
+pub use bind::{Binder, operation};
 pub use linear::Linear;
 pub use program::{BLOCK, Program, Registers};
+
+use crate::derived::Source;
 
 /// Magnitudes whose squares and products are far from overflow and underflow, so that their
 /// rounding error is relative. An index that relies on that is not used outside this range.
@@ -25,6 +27,10 @@ pub enum Unary {
     Log2,
     Log10,
     Exp,
+    Floor,
+    Ceil,
+    /// Halves go away from zero.
+    Round,
 }
 
 /// An operation on two numbers.
@@ -51,6 +57,9 @@ impl Unary {
             Self::Log2 => x.log2(),
             Self::Log10 => x.log10(),
             Self::Exp => x.exp(),
+            Self::Floor => x.floor(),
+            Self::Ceil => x.ceil(),
+            Self::Round => x.round(),
         }
     }
 }
@@ -87,8 +96,8 @@ pub enum Op {
 /// A compiled score. Higher is always better: `--lowest` negates it.
 #[derive(Clone, Debug)]
 pub struct Score {
-    /// The columns that it reads, in schema order, so that `a + b` and `b + a` share an index.
-    pub columns: Vec<usize>,
+    /// The columns that it reads, in a fixed order, so that `a + b` and `b + a` share an index.
+    pub columns: Vec<Source>,
     /// What is bounded and analysed.
     pub ops: Vec<Op>,
     /// The same operations, as they are run on rows.
@@ -99,6 +108,20 @@ pub struct Score {
 }
 
 impl Score {
+    /// The columns of a table that it reads, itself or through a derived one. Some may be repeated.
+    pub fn stored_columns(&self) -> Vec<usize> {
+        self.columns
+            .iter()
+            .flat_map(Source::columns)
+            .copied()
+            .collect()
+    }
+
+    /// The stored column that is all of it, if one is.
+    pub fn plain_column(&self) -> Option<usize> {
+        (self.ops[..] == [Op::Input(0)]).then(|| self.columns[0].stored())?
+    }
+
     /// Evaluates the operations on values of any kind, such as intervals. `leaf` gives the value of
     /// an input or a constant.
     fn fold<T>(

@@ -143,7 +143,7 @@ vectorised! {
                     }
                 }
                 Step::Unary(op) => {
-                    specialise!(op: Unary [Negate Abs Square Sqrt Ln Log2 Log10 Exp] {
+                    specialise!(op: Unary [Negate Abs Square Sqrt Ln Log2 Log10 Exp Floor Ceil Round] {
                         for x in top {
                             *x = op.apply(*x);
                         }

@@ -55,6 +55,7 @@ fn unary_slope(op: Unary, x: Bounds) -> Trend {
         Unary::Negate => Trend::FALLING,
         Unary::Abs | Unary::Square => Trend::of_sign(x),
         Unary::Sqrt | Unary::Ln | Unary::Log2 | Unary::Log10 | Unary::Exp => Trend::RISING,
+        Unary::Floor | Unary::Ceil | Unary::Round => Trend::RISING,
     }
 }
 

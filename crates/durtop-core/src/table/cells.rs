@@ -7,6 +7,7 @@ use arrow_array::{Array, ArrayRef};
 use super::exact::ExactColumn;
 use crate::error::{Error, Result};
 use crate::kind::Kind;
+use crate::printed;
 use crate::time::{Clock, Zone};
 
 /// Writes the cells of one column: times as ISO 8601, and floats so that they read back equal.
@@ -72,6 +73,26 @@ impl Cells {
         self.write(row, &mut text);
         text
     }
+}
+
+/// A row's cells as a sentence mentions them, such as " (team LAL, shirt 8)". Missing ones are left
+/// out, and so is the tail of digits that a 32-bit float has.
+pub fn details<'a>(columns: impl Iterator<Item = (&'a str, &'a Cells)>, row: usize) -> String {
+    let mention = |(name, cells): (&str, &Cells)| {
+        let floats = cells.array.as_primitive_opt::<Float64Type>();
+        match floats.and_then(|floats| printed::narrowed(floats.value(row))) {
+            Some(short) => format!("{name} {short}"),
+            None => format!("{name} {}", cells.text(row)),
+        }
+    };
+    let mentions: Vec<String> = columns
+        .filter(|(_, cells)| !cells.is_null(row))
+        .map(mention)
+        .collect();
+    if mentions.is_empty() {
+        return String::new();
+    }
+    format!(" ({})", mentions.join(", "))
 }
 
 #[cfg(test)]

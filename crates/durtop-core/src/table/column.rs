@@ -119,6 +119,22 @@ impl Column {
         }
     }
 
+    /// A run of its rows, in the same memory.
+    pub fn slice(&self, rows: std::ops::Range<usize>) -> Self {
+        match *self {
+            Self::Array(ref array) => Self::Array(array.slice(rows.start, rows.len())),
+            Self::Coded(ref coded) => Self::Coded(Coded {
+                codes: coded.codes.slice(rows.start, rows.len()),
+                texts: coded.texts.clone(),
+            }),
+            Self::Steps { first, step, .. } => Self::Steps {
+                first: first + step * rows.start as i64,
+                step,
+                rows: rows.len(),
+            },
+        }
+    }
+
     pub fn exact(&self) -> Result<ExactColumn> {
         match *self {
             Self::Array(ref array) => ExactColumn::of(array),

@@ -22,7 +22,7 @@ use arrow_array::{ArrayRef, RecordBatch, UInt32Array};
 
 pub use builder::TableBuilder;
 pub use cache::Cache;
-pub use cells::Cells;
+pub use cells::{Cells, details};
 pub use coded::{Coded, spell_out};
 pub use column::Column;
 pub use convert::{convert, first_rounded_as_float};
@@ -136,6 +136,19 @@ impl Table {
             }
         }
         Ok(subset)
+    }
+
+    /// A run of rows in some columns, which is enough to run a filter on.
+    pub(crate) fn slice(&self, rows: Range<usize>, wanted: &[usize]) -> Result<Self> {
+        let mut slice = Self::unsorted(
+            self.schema.clone(),
+            vec![None; self.columns.len()],
+            rows.len(),
+        );
+        for &column in wanted {
+            slice.insert(column, self.column(column)?.slice(rows.clone()));
+        }
+        Ok(slice)
     }
 
     /// All the cells of a column.

@@ -12,6 +12,7 @@ use arrow_buffer::{Buffer, NullBuffer};
 use super::column::Column;
 use super::{Cache, ExactColumn, Groups, Numbers, Table, floats};
 use crate::bounds::Bounds;
+use crate::derived::Source;
 use crate::error::Result;
 use crate::kind::Kind;
 
@@ -22,7 +23,7 @@ pub struct View<'a> {
     /// `None` for a query without `--by`.
     pub groups: Option<Arc<Groups>>,
     pub cache: &'a Cache,
-    by: &'a [usize],
+    by: &'a [Source],
     building: Cell<Duration>,
 }
 
@@ -33,7 +34,7 @@ pub struct ExactCells {
 }
 
 impl<'a> View<'a> {
-    pub fn new(table: &'a Table, cache: &'a Cache, by: &'a [usize]) -> Result<Self> {
+    pub fn new(table: &'a Table, cache: &'a Cache, by: &'a [Source]) -> Result<Self> {
         let view = Self {
             table: Cow::Borrowed(table),
             groups: None,
@@ -42,6 +43,17 @@ impl<'a> View<'a> {
             building: Cell::default(),
         };
         view.grouped(by)
+    }
+
+    /// A view of a table that is only passing through, so that nothing of it is worth caching.
+    pub fn passing(table: Table, cache: &'a Cache) -> Self {
+        Self {
+            table: Cow::Owned(table),
+            groups: None,
+            cache,
+            by: &[],
+            building: Cell::default(),
+        }
     }
 
     /// For a view without groups: only the rows at these positions, and only these columns.
@@ -53,7 +65,7 @@ impl<'a> View<'a> {
     }
 
     /// For a view without groups: the same rows, grouped by these columns if there are any.
-    pub fn grouped(mut self, by: &'a [usize]) -> Result<Self> {
+    pub fn grouped(mut self, by: &'a [Source]) -> Result<Self> {
         if !by.is_empty() {
             self.groups = Some(self.groups_of(by)?);
             self.by = by;
@@ -63,13 +75,13 @@ impl<'a> View<'a> {
 
     /// For a view without groups: the rows that have each value of a column.
     pub fn groups_by(&self, column: usize) -> Result<Arc<Groups>> {
-        self.groups_of(&[column])
+        self.groups_of(&[Source::Stored(column)])
     }
 
-    fn groups_of(&self, by: &[usize]) -> Result<Arc<Groups>> {
+    fn groups_of(&self, by: &[Source]) -> Result<Arc<Groups>> {
         debug_assert!(self.groups.is_none());
         self.derived(format_args!("groups {by:?}"), Groups::bytes, || {
-            let columns = by.iter().map(|&column| self.table.column(column).cloned());
+            let columns = by.iter().map(|source| self.in_table_order(source));
             Groups::new(&columns.collect::<Result<Vec<_>>>()?, self.cache)
         })
     }
@@ -83,19 +95,30 @@ impl<'a> View<'a> {
         bytes: impl FnOnce(&T) -> usize,
         build: impl FnOnce() -> Result<T>,
     ) -> Result<Arc<T>> {
+        self.cached(format_args!("{name} by {:?}", self.by), bytes, build)
+    }
+
+    /// Like [`Self::derived`], for something that does not depend on the order of the rows.
+    fn cached<T: Send + Sync + 'static>(
+        &self,
+        name: std::fmt::Arguments<'_>,
+        bytes: impl FnOnce(&T) -> usize,
+        build: impl FnOnce() -> Result<T>,
+    ) -> Result<Arc<T>> {
         if matches!(self.table, Cow::Owned(_)) {
             return build().map(Arc::new);
         }
         // One build may ask for another, whose time must not count twice.
         let before = self.building.get();
         let start = Instant::now();
-        let name = format!("{name} by {:?}", self.by);
-        let item = self.cache.get_or_build(&self.table.name, name, || {
-            self.cache.stop().check()?;
-            let item = build()?;
-            let bytes = bytes(&item);
-            Ok((item, bytes))
-        });
+        let item = self
+            .cache
+            .get_or_build(&self.table.name, name.to_string(), || {
+                self.cache.stop().check()?;
+                let item = build()?;
+                let bytes = bytes(&item);
+                Ok((item, bytes))
+            });
         self.building.set(before + start.elapsed());
         item
     }
@@ -120,17 +143,34 @@ impl<'a> View<'a> {
         self.building.get()
     }
 
+    /// A column as the table has it, or would have it, whatever the view's groups.
+    pub fn in_table_order(&self, source: &Source) -> Result<Column> {
+        match source {
+            Source::Stored(column) => self.table.column(*column).cloned(),
+            Source::Derived(derived) => {
+                let build = || derived.compute(&self.table, self.cache);
+                let column =
+                    self.cached(format_args!("derived {source:?}"), Column::bytes, build)?;
+                Ok(Column::clone(&column))
+            }
+        }
+    }
+
     pub fn column(&self, column: usize) -> Result<Column> {
-        let stored = self.table.column(column)?;
+        self.column_of(&Source::Stored(column))
+    }
+
+    pub fn column_of(&self, source: &Source) -> Result<Column> {
         let Some(groups) = &self.groups else {
-            return Ok(stored.clone());
+            return self.in_table_order(source);
         };
         let build = || {
+            let stored = self.in_table_order(source)?;
             self.cache
                 .reserve(stored.bytes().max(self.number_bytes()))?;
-            rearranged(stored, groups)
+            rearranged(&stored, groups)
         };
-        let rearranged = self.derived(format_args!("column {column}"), Column::bytes, build)?;
+        let rearranged = self.derived(format_args!("column {source:?}"), Column::bytes, build)?;
         Ok(Column::clone(&rearranged))
     }
 
@@ -149,12 +189,22 @@ impl<'a> View<'a> {
 
     /// A numeric column as floats.
     pub fn numbers(&self, column: usize) -> Result<Arc<Numbers>> {
-        let build = || self.convert(column).map(Converted::new);
-        let converted = self.derived(format_args!("numbers {column}"), Converted::bytes, build)?;
+        self.numbers_of(&Source::Stored(column))
+    }
+
+    pub fn numbers_of(&self, source: &Source) -> Result<Arc<Numbers>> {
+        if matches!(self.table, Cow::Owned(_)) {
+            return self.convert(source).map(Arc::new);
+        }
+        let build = || self.convert(source).map(Converted::new);
+        let converted =
+            self.derived(format_args!("numbers {source:?}"), Converted::bytes, build)?;
         Ok(match &*converted {
             Converted::Copied(numbers) => numbers.clone(),
             Converted::Plain(range) => {
-                let values = floats(&self.table.array(column)?).values().clone();
+                let values = floats(&self.in_table_order(source)?.array()?)
+                    .values()
+                    .clone();
                 Arc::new(Numbers {
                     finite: values.clone(),
                     values,
@@ -165,9 +215,9 @@ impl<'a> View<'a> {
         })
     }
 
-    fn convert(&self, column: usize) -> Result<Numbers> {
-        let stored = self.table.column(column)?;
-        let kind = self.table.schema.field(column).kind;
+    fn convert(&self, source: &Source) -> Result<Numbers> {
+        let stored = self.in_table_order(source)?;
+        let kind = source.kind(&self.table.schema);
         let is_plain = kind == Kind::Float && stored.nulls().is_none() && self.groups.is_none();
         // Only arrays of floats and integers are read without a copy in between.
         let is_read_directly =
@@ -234,7 +284,7 @@ mod tests {
     #[test]
     fn a_grouped_view_rearranges_its_columns() {
         let data = dataset(vec![vec![1.0, 2.0, 1.0], vec![10.0, 20.0, 30.0]]);
-        let view = View::new(&data.table, &data.cache, &[0]).unwrap();
+        let view = View::new(&data.table, &data.cache, &[Source::Stored(0)]).unwrap();
         assert_eq!(view.numbers(1).unwrap().values[..], [10.0, 30.0, 20.0]);
     }
 }

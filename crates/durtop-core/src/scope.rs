@@ -1,0 +1,51 @@
+//! What the names in a query's expressions refer to.
+
+use std::cell::Cell;
+
+use crate::bounds::Bounds;
+use crate::error::Result;
+use crate::expr::{Expr, parse};
+use crate::filter::Filter;
+use crate::schema::Schema;
+use crate::score::{Binder, Score};
+use crate::time::Zone;
+
+/// The least and greatest finite value of a column over the whole dataset, for `minmax`.
+pub type Ranges<'a> = &'a dyn Fn(usize) -> Result<Option<Bounds>>;
+
+#[derive(Clone, Copy)]
+pub struct Scope<'a> {
+    pub schema: &'a Schema,
+    /// That of date parts, and of times without an offset.
+    pub zone: &'a Zone,
+    pub ranges: Ranges<'a>,
+}
+
+impl Scope<'_> {
+    /// Parses an expression, and compiles it in the way of `bind`.
+    pub fn compile<T>(
+        self,
+        source: &str,
+        bind: impl FnOnce(Binder<'_>, &Expr) -> Result<T>,
+    ) -> Result<T> {
+        let binder = Binder {
+            source,
+            schema: self.schema,
+            zone: self.zone,
+            ranges: self.ranges,
+            infinity_counts: false,
+            steps: &Cell::new(0),
+        };
+        bind(binder, &parse(source)?)
+    }
+
+    /// Compiles a score, or its negation.
+    pub fn score(self, source: &str, negated: bool) -> Result<Score> {
+        self.compile(source, |binder, expr| binder.score(expr, negated))
+    }
+
+    pub fn condition(self, source: &str) -> Result<Filter> {
+        self.compile(source, Filter::bind)
+            .map(Filter::with_few_derived)
+    }
+}
