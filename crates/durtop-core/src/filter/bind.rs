@@ -2,14 +2,19 @@
 
 use std::collections::BTreeSet;
 
+use super::like::Pattern;
 use super::list::List;
 use super::term::Terms;
 use super::{Filter, Operand};
-use crate::error::Result;
+use crate::derived::{Branch, When, branches};
+use crate::error::{Result, quoted};
 use crate::expr::{Comparison, Expr, MAX_LENGTH, Node};
 use crate::kind::Kind;
 use crate::score::{Binder, Score};
 use crate::time::{Clock, Time, Zone, parse_decimal};
+
+/// What a test counts as among the steps of compiling: it takes more memory than an operation.
+const STEPS_PER_TEST: usize = 4;
 
 /// What one side of a comparison is, as far as that decides how to compare.
 #[derive(Clone, Copy)]
@@ -36,19 +41,26 @@ impl Side<'_> {
 }
 
 impl Filter {
-    /// Compiles a condition. Times without an offset are read in `zone`.
-    pub fn bind(binder: Binder<'_>, zone: &Zone, expr: &Expr) -> Result<Self> {
-        FilterBinder { binder, zone }.condition(expr)
+    /// Compiles a condition.
+    pub fn bind(mut binder: Binder<'_>, expr: &Expr) -> Result<Self> {
+        binder.infinity_counts = true;
+        FilterBinder { binder }.condition(expr)
     }
 }
 
 struct FilterBinder<'a> {
     binder: Binder<'a>,
-    zone: &'a Zone,
 }
+
+/// Makes a condition of a value.
+type Test<'a> = &'a dyn Fn(&Expr) -> Result<Filter>;
 
 impl FilterBinder<'_> {
     fn condition(&self, expr: &Expr) -> Result<Filter> {
+        self.on_each_branch(expr, &|expr| self.plain_condition(expr))
+    }
+
+    fn plain_condition(&self, expr: &Expr) -> Result<Filter> {
         Ok(match &expr.node {
             Node::And(items) => Filter::And(self.conditions(items)?),
             Node::Or(items) => Filter::Or(self.conditions(items)?),
@@ -57,10 +69,79 @@ impl FilterBinder<'_> {
             Node::Null => Filter::Constant(None),
             Node::Compare(left, comparison, right) => self.compare(left, *comparison, right)?,
             Node::Between(value, limits) => self.between(value, limits)?,
-            Node::In(value, items) => self.one_of(value, items)?,
-            Node::IsNull(value) => self.null_test(value)?,
+            Node::In(value, items) => {
+                self.on_each_branch(value, &|value| self.one_of(value, items))?
+            }
+            Node::IsNull(value) => self.on_each_branch(value, &|value| self.null_test(value))?,
+            Node::Like {
+                value,
+                pattern,
+                ignores_case,
+            } => self.on_each_branch(value, &|value| self.like(value, pattern, *ignores_case))?,
             _ => self.boolean_column(expr)?,
         })
+    }
+
+    /// Tests a value. If that is an `if` or a `coalesce`, each of its own values is tested instead,
+    /// so that text, times and wide integers compare as they would alone.
+    fn on_each_branch(&self, value: &Expr, test: Test<'_>) -> Result<Filter> {
+        self.binder.count_steps(value, STEPS_PER_TEST)?;
+        let Some(mut branches) = branches(self.binder, value)? else {
+            return test(value);
+        };
+        let null = Expr::new(value.at, Node::Null);
+        branches.push(Branch {
+            when: When::Always,
+            value: &null,
+        });
+        let pair = |Branch { when, value }| {
+            let when = match when {
+                When::True(condition) => self.condition(condition)?,
+                When::Present => self.on_each_branch(value, &|value| self.present_test(value))?,
+                When::Always => Filter::Constant(Some(true)),
+            };
+            Ok((when, self.on_each_branch(value, test)?))
+        };
+        branches
+            .into_iter()
+            .map(pair)
+            .collect::<Result<_>>()
+            .map(Filter::Choose)
+    }
+
+    /// Is a value present and finite?
+    fn present_test(&self, value: &Expr) -> Result<Filter> {
+        match self.side(value)? {
+            Side::Numeric | Side::Column(_, Kind::Float) => {
+                self.arithmetic(value).map(Filter::Finite)
+            }
+            _ => Ok(Filter::Not(self.null_test(value)?.into())),
+        }
+    }
+
+    fn like(&self, value: &Expr, pattern: &Expr, ignores_case: bool) -> Result<Filter> {
+        let pattern = match &pattern.node {
+            Node::Text(text) => {
+                self.binder.count_steps(pattern, text.len())?;
+                Pattern::new(text, ignores_case)
+            }
+            _ => {
+                return Err(self
+                    .binder
+                    .fault(pattern, "expected a pattern in single quotes, such as 'A%'"));
+            }
+        };
+        match self.side(value)? {
+            Side::Column(column, Kind::Text | Kind::Digits) => Ok(Filter::Like(column, pattern)),
+            Side::Text(text) => Ok(Filter::Constant(Some(pattern.matches(text)))),
+            Side::Null => Ok(Filter::Constant(None)),
+            Side::Column(column, kind) => {
+                let name = quoted(&self.binder.schema.field(column).name);
+                let message = format!("like needs text, but column {name} holds {}", kind.name());
+                Err(self.binder.fault(value, message))
+            }
+            Side::Numeric => Err(self.binder.fault(value, "like needs text, not a number")),
+        }
     }
 
     fn conditions(&self, items: &[Expr]) -> Result<Vec<Filter>> {
@@ -78,6 +159,7 @@ impl FilterBinder<'_> {
 
     /// `value in (items)`. There is at least one item.
     fn one_of(&self, value: &Expr, items: &[Expr]) -> Result<Filter> {
+        self.binder.count_steps(value, items.len())?;
         let side = self.side(value)?;
         if let Side::Column(column, Kind::Text | Kind::Digits) = side
             && let Some(texts) = all_texts(items)
@@ -122,6 +204,12 @@ impl FilterBinder<'_> {
     }
 
     fn compare(&self, left: &Expr, comparison: Comparison, right: &Expr) -> Result<Filter> {
+        self.on_each_branch(left, &|left| {
+            self.on_each_branch(right, &|right| self.compare_plain(left, comparison, right))
+        })
+    }
+
+    fn compare_plain(&self, left: &Expr, comparison: Comparison, right: &Expr) -> Result<Filter> {
         let left_side = self.side(left)?;
         let right_side = self.side(right)?;
         self.refuse_dates_as_text(left, left_side, right_side)?;
@@ -134,7 +222,7 @@ impl FilterBinder<'_> {
         match (left_side, right_side) {
             (Side::Null, _) | (_, Side::Null) => Ok(Filter::Constant(None)),
             (Side::Text(_) | Side::Numeric, Side::Column(..)) => {
-                self.compare(right, comparison.mirrored(), left)
+                self.compare_plain(right, comparison.mirrored(), left)
             }
             (Side::Column(column, kind), _) => match self.exact_operand(kind, right, right_side)? {
                 Some(operand) => Ok(Filter::Exact(column, comparison, operand)),
@@ -178,7 +266,7 @@ impl FilterBinder<'_> {
             let message = format!("expected a {} in quotes, such as '2024-03-31'", kind.name());
             return Err(self.binder.fault(expr, message));
         };
-        let time = Clock::new(kind, self.zone.clone()).parse(text);
+        let time = Clock::new(kind, self.binder.zone.clone()).parse(text);
         let time = time.map_err(|error| self.binder.fault(expr, error))?;
         Ok(Some(Operand::Literal(time)))
     }
@@ -269,8 +357,8 @@ fn exact_number(expr: &Expr) -> Option<i128> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::expr::parse;
     use crate::schema::{Field, Schema};
+    use crate::scope::Scope;
     use crate::time::{NANOS, NANOS_PER_DAY};
 
     fn bind(source: &str) -> Result<Filter> {
@@ -284,12 +372,12 @@ mod tests {
             time: 0,
             zone: "UTC".into(),
         };
-        let binder = Binder {
-            source,
+        let scope = Scope {
             schema: &schema,
+            zone: &Zone::utc(),
             ranges: &|_| Ok(None),
         };
-        Filter::bind(binder, &Zone::utc(), &parse(source)?)
+        scope.condition(source)
     }
 
     #[test]

@@ -6,7 +6,6 @@ use super::{Filter, Operand, constant_of};
 use crate::bounds::Bounds;
 use crate::expr::Comparison;
 use crate::kind::Kind;
-use crate::score::{Op, Score};
 use crate::time::Time;
 
 /// A column, and how its values become floats. Either way keeps their order, though it may make
@@ -96,19 +95,21 @@ fn limits(filter: &Filter, negated: bool) -> Limits {
                 [-1, 0, 1].map(near),
             )
         }
-        Filter::Floats(left, comparison, right) => match (plain_column(left), constant_of(right)) {
-            (Some(column), Some(value)) => {
-                let near = [value.next_down(), value, value.next_up()];
-                compared(Scale::Float(column), meant(*comparison), near)
+        Filter::Floats(left, comparison, right) => {
+            match (left.plain_column(), constant_of(right)) {
+                (Some(column), Some(value)) => {
+                    let near = [value.next_down(), value, value.next_up()];
+                    compared(Scale::Float(column), meant(*comparison), near)
+                }
+                _ => Limits::None,
             }
-            _ => Limits::None,
-        },
+        }
         Filter::Numbers(terms, comparison) => of_terms(terms, meant(*comparison)),
         Filter::ExactIn(column, values) if !negated => between(
             Scale::Exact(*column),
             values.iter().map(|&value| value as f64),
         ),
-        Filter::FloatIn(score, values) if !negated => match plain_column(score) {
+        Filter::FloatIn(score, values) if !negated => match score.plain_column() {
             Some(column) => between(Scale::Float(column), values.iter().copied()),
             None => Limits::None,
         },
@@ -128,11 +129,6 @@ fn of_terms(terms: &Terms, comparison: Comparison) -> Limits {
         }
         _ => Limits::None,
     }
-}
-
-/// The column that is all of a piece of arithmetic, if one is.
-fn plain_column(score: &Score) -> Option<usize> {
-    (score.ops[..] == [Op::Input(0)]).then(|| score.columns[0])
 }
 
 /// `near` has the nearest value below the literal, the literal, and the nearest above it.

@@ -1,8 +1,9 @@
-//! `--where`: a condition with SQL's rule for nulls.
+//! Conditions, as in `--where`, with SQL's rule for nulls.
 
 mod bind;
 mod cell_tests;
 mod estimate;
+mod like;
 mod limits;
 mod list;
 mod number;
@@ -15,7 +16,9 @@ pub use limits::{Limits, Scale};
 pub use pick::{few_passing_rows, passing_rows};
 pub use row_filter::RowFilter;
 
+use self::like::Pattern;
 use self::term::{Constant, Terms};
+use crate::derived::{MOST_KEPT, Source};
 use crate::expr::Comparison;
 use crate::score::{Registers, Score};
 use crate::time::Time;
@@ -51,31 +54,69 @@ pub enum Filter {
     Missing(usize),
     /// Is arithmetic on columns null?
     Undefined(Score),
+    /// Is arithmetic on columns present and finite?
+    Finite(Score),
+    /// Does a text column match?
+    Like(usize, Pattern),
+    /// The value of a derived column of booleans.
+    Flag(Source),
+    /// Of the first pair whose first condition is true, the second.
+    Choose(Vec<(Filter, Filter)>),
     Not(Box<Filter>),
     And(Vec<Filter>),
     Or(Vec<Filter>),
 }
 
 impl Filter {
-    /// The columns that it reads, each once and in order.
+    /// The stored columns that it reads, each once and in order.
     pub fn columns(&self) -> Vec<usize> {
-        let mut columns = match self {
-            Self::Constant(_) => Vec::new(),
-            Self::Floats(left, _, right) => [&left.columns[..], &right.columns].concat(),
-            Self::Numbers(terms, _) => terms.columns(),
-            Self::Exact(column, _, right) => right.column().into_iter().chain([*column]).collect(),
-            Self::Text(left, _, right) => left.column().into_iter().chain(right.column()).collect(),
-            Self::TextIn(column, _)
-            | Self::ExactIn(column, _)
-            | Self::DigitsIn(column, _)
-            | Self::Missing(column) => vec![*column],
-            Self::FloatIn(score, _) | Self::Undefined(score) => score.columns.clone(),
-            Self::Not(inner) => inner.columns(),
-            Self::And(parts) | Self::Or(parts) => parts.iter().flat_map(Self::columns).collect(),
-        };
+        let sources = self.sources();
+        let mut columns: Vec<usize> = sources.iter().flat_map(Source::columns).copied().collect();
         columns.sort_unstable();
         columns.dedup();
         columns
+    }
+
+    /// The same condition, as a single derived column if it would otherwise keep many.
+    pub fn with_few_derived(self) -> Self {
+        let mut derived = self.sources();
+        derived.retain(|source| source.stored().is_none());
+        derived.sort_unstable();
+        derived.dedup();
+        if derived.len() <= MOST_KEPT {
+            return self;
+        }
+        Self::Flag(Source::truth(self))
+    }
+
+    /// The columns that it reads itself.
+    fn sources(&self) -> Vec<Source> {
+        let stored = |columns: [Option<usize>; 2]| {
+            columns.into_iter().flatten().map(Source::Stored).collect()
+        };
+        match self {
+            Self::Constant(_) => Vec::new(),
+            Self::Floats(left, _, right) => [&left.columns[..], &right.columns].concat(),
+            Self::Numbers(terms, _) => terms.sources(),
+            Self::Exact(column, _, right) => stored([Some(*column), right.column()]),
+            Self::Text(left, _, right) => stored([left.column(), right.column()]),
+            Self::TextIn(column, _)
+            | Self::ExactIn(column, _)
+            | Self::DigitsIn(column, _)
+            | Self::Like(column, _)
+            | Self::Missing(column) => vec![Source::Stored(*column)],
+            Self::FloatIn(score, _) | Self::Undefined(score) | Self::Finite(score) => {
+                score.columns.clone()
+            }
+            Self::Flag(source) => vec![source.clone()],
+            Self::Choose(pairs) => pairs
+                .iter()
+                .flat_map(|(when, then)| [when, then])
+                .flat_map(Self::sources)
+                .collect(),
+            Self::Not(inner) => inner.sources(),
+            Self::And(parts) | Self::Or(parts) => parts.iter().flat_map(Self::sources).collect(),
+        }
     }
 }
 

@@ -98,6 +98,12 @@ impl<'a> RowFilter<'a> {
         let truth = (self.test)(rows);
         truth.holds & truth.known
     }
+
+    /// Like [`Self::passing`], with a second mask of the rows for which it is true or false at all.
+    pub fn holding_and_known(&mut self, rows: Range<usize>) -> (u64, u64) {
+        let Truth { holds, known } = (self.test)(rows);
+        (holds & known, known)
+    }
 }
 
 /// The comparison is chosen outside the loop, so that each loop can vectorise.
@@ -193,6 +199,22 @@ fn test<'a>(filter: &'a Filter, view: &View<'_>) -> Result<Test<'a>> {
                 Truth::certain(mask(formula.values(&rows).iter().map(|x| x.is_nan())))
             })
         }
+        Filter::Finite(value) => {
+            let mut formula = Formula::new(value, view)?;
+            Box::new(move |rows| {
+                Truth::certain(mask(formula.values(&rows).iter().map(|x| x.is_finite())))
+            })
+        }
+        Filter::Like(column, pattern) => on_texts(*column, |text| pattern.matches(text), view)?,
+        Filter::Flag(source) => {
+            let flags = view.column_of(source)?.array()?.as_boolean().clone();
+            let nulls = arrow_array::Array::nulls(&flags).cloned();
+            on_cells(
+                nulls,
+                Box::new(move |rows| mask(rows.map(|row| flags.value(row)))),
+            )
+        }
+        Filter::Choose(pairs) => choice_test(pairs, view)?,
         Filter::Not(inner) => {
             let mut inner = test(inner, view)?;
             Box::new(move |rows| inner(rows).not())
@@ -207,6 +229,24 @@ fn test<'a>(filter: &'a Filter, view: &View<'_>) -> Result<Test<'a>> {
             Box::new(move |rows| all(tests.iter_mut().map(|test| test(rows.clone()).not())).not())
         }
     })
+}
+
+fn choice_test<'a>(pairs: &'a [(Filter, Filter)], view: &View<'_>) -> Result<Test<'a>> {
+    let attach = |(when, then): &'a (Filter, Filter)| Ok((test(when, view)?, test(then, view)?));
+    let mut pairs = pairs.iter().map(attach).collect::<Result<Vec<_>>>()?;
+    Ok(Box::new(move |rows| {
+        let mut chosen = Truth::UNKNOWN;
+        let mut open = u64::MAX;
+        for (when, then) in &mut pairs {
+            let when = when(rows.clone());
+            let taken = open & when.holds & when.known;
+            let then = then(rows.clone());
+            chosen.holds |= taken & then.holds;
+            chosen.known |= taken & then.known;
+            open &= !taken;
+        }
+        chosen
+    }))
 }
 
 fn test_each<'a>(filters: &'a [Filter], view: &View<'_>) -> Result<Vec<Test<'a>>> {

@@ -4,6 +4,7 @@ use std::cmp::Ordering;
 
 use super::estimate::{Estimate, rounding_error};
 use super::number::Number;
+use crate::derived::Source;
 use crate::error::Result;
 use crate::expr::{Expr, Node};
 use crate::kind::Kind;
@@ -72,12 +73,12 @@ impl Constant {
 
 impl Terms {
     /// The columns that either side reads.
-    pub fn columns(&self) -> Vec<usize> {
+    pub fn sources(&self) -> Vec<Source> {
         let mut columns = Vec::new();
         for step in self.left.steps.iter().chain(&self.right.steps) {
             match step {
-                Step::Column(column, _) => columns.push(*column),
-                Step::Float(score) => columns.extend(&score.columns),
+                Step::Column(column, _) => columns.push(Source::Stored(*column)),
+                Step::Float(score) => columns.extend(score.columns.iter().cloned()),
                 Step::Constant(_) | Step::Unary(_) | Step::Binary(_) => {}
             }
         }

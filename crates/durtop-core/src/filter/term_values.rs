@@ -27,7 +27,7 @@ impl<'a> Formula<'a> {
         let inputs = score
             .columns
             .iter()
-            .map(|&column| Ok(view.numbers(column)?.values.clone()))
+            .map(|source| Ok(view.numbers_of(source)?.values.clone()))
             .collect::<Result<_>>()?;
         Ok(Self {
             score,
