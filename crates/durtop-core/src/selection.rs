@@ -1,15 +1,17 @@
 //! A choice of rows by time and by condition. A query ranks them, and a delete removes them.
 
 use crate::error::{Error, Result};
-use crate::expr::parse;
 use crate::filter::{Filter, RowFilter};
 use crate::index::{Indexing, LEAF};
 use crate::kind::Kind;
 use crate::question::{Question, given};
 use crate::schema::Schema;
-use crate::score::{Binder, Ranges};
+use crate::scope::{Ranges, Scope};
 use crate::table::{Cache, Table, View};
-use crate::time::{Clock, Interval, NANOS_PER_DAY, Time, Zone};
+use crate::time::{Clock, Direction, Interval, Length, NANOS_PER_DAY, Time, Zone};
+
+/// Gives the dataset's last time. It is asked only for a question with `last`.
+pub type LastTime<'a> = &'a dyn Fn() -> Result<Option<Time>>;
 
 /// A [`Selection`] as its user wrote it. Empty text means not given.
 #[derive(Clone, Copy, Debug, Default)]
@@ -45,7 +47,7 @@ impl Selection {
     pub fn new(text: SelectionText<'_>, schema: &Schema, ranges: Ranges<'_>) -> Result<Self> {
         let zone = schema.zone_or(text.tz)?;
         let clock = schema.clock(text.tz)?;
-        let start = given("start", text.start, |start| clock.parse(start))?;
+        let start = given("start", text.start, |start| clock.parse_start(start))?;
         let end = given("end", text.end, |end| clock.parse_end(end))?;
         let interval = Interval::new(start.unwrap_or(Time::MIN), end.unwrap_or(Time::MAX));
         if interval.is_empty() && !is_skipped_day(text, interval) {
@@ -54,19 +56,41 @@ impl Selection {
                 text.start, text.end
             )));
         }
-        let filter = given("where", text.filter, |source| {
-            let binder = Binder {
-                source,
-                schema,
-                ranges,
-            };
-            Filter::bind(binder, &zone, &parse(source)?)
-        })?;
+        let scope = Scope {
+            schema,
+            zone: &zone,
+            ranges,
+        };
+        let filter = given("where", text.filter, |source| scope.condition(source))?;
         Ok(Self {
             interval,
             zone,
             filter,
         })
+    }
+
+    /// That of a question, whose `last` counts from the time that `last_time` gives.
+    pub(crate) fn of(
+        question: &Question,
+        schema: &Schema,
+        ranges: Ranges<'_>,
+        last_time: LastTime<'_>,
+    ) -> Result<Self> {
+        let mut selection = Self::new(question.into(), schema, ranges)?;
+        let clock = schema.clock(&question.tz)?;
+        let span = given("last", &question.last, |text| {
+            match Length::parse(text, &clock)? {
+                Length::Time(span) => Ok(span),
+                Length::Rows(_) => Err(Error::invalid("it takes a length of time, not of rows")),
+            }
+        })?;
+        if let Some(span) = span
+            && let Some(last) = last_time()?
+        {
+            let after = Interval::after(clock.shift(last, span, Direction::Back));
+            selection.interval = selection.interval.intersect(after);
+        }
+        Ok(selection)
     }
 
     /// Is every row in `times` chosen, whatever its cells hold?

@@ -237,6 +237,12 @@ impl Groups {
         self.keys.search(key, near)
     }
 
+    /// Where one of the table's rows goes, if it has that row.
+    #[inline]
+    pub fn place_of(&self, position: usize) -> Option<usize> {
+        self.places.get(position).map(|&place| place as usize)
+    }
+
     /// A group's rearranged rows.
     #[inline]
     pub fn rows(&self, group: usize) -> Range<usize> {

@@ -37,7 +37,7 @@ impl Keys {
             }
             text.clear();
             cells.write(row, text);
-            if cells.is_null(row) {
+            if cells.is_null(row) || (cells.kind() == Kind::Float && text == "NaN") {
                 self.bytes.push(NULL);
             } else if cells.kind() == Kind::Float && text == "-0.0" {
                 self.bytes.extend_from_slice(b"0.0");

@@ -34,10 +34,21 @@ impl Numbering {
         let mut numbering = Self::of_column(&columns[0], cache)?;
         for column in &columns[1..] {
             let more = Self::of_column(column, cache)?;
-            let pairs = numbering.of_row.iter().zip(more.of_row.iter());
-            numbering = Self::by_hashing(pairs.map(|(&first, &second)| (first, second)), cache)?;
+            numbering = numbering.paired_with(&more, cache)?;
         }
         Ok(numbering)
+    }
+
+    fn paired_with(&self, more: &Self, cache: &Cache) -> Result<Self> {
+        let rows = self.of_row.len();
+        // If there can be few pairs, as of stations and months, each is its own number.
+        let limit = self.limit.saturating_mul(more.limit);
+        if limit < rows {
+            let number = |row| self.of_row[row] * more.limit as u32 + more.of_row[row];
+            return Self::from_fn(rows, limit, None, number, cache);
+        }
+        let pairs = self.of_row.iter().zip(more.of_row.iter());
+        Self::by_hashing(pairs.map(|(&first, &second)| (first, second)), cache)
     }
 
     fn of_column(column: &Column, cache: &Cache) -> Result<Self> {
@@ -73,9 +84,12 @@ impl Numbering {
                 Self::from_fn(array.len(), 2, array.nulls(), number, cache)
             }
             Some(Kind::Float) => {
-                // Adding zero makes -0.0 the same group as 0.0.
+                // Adding zero makes -0.0 the same group as 0.0. In a derived column, NaN is missing.
                 let cells = array.as_primitive::<Float64Type>().iter();
-                Self::by_hashing(cells.map(|cell| Some((cell? + 0.0).to_bits())), cache)
+                Self::by_hashing(
+                    cells.map(|cell| Some((cell.filter(|x| !x.is_nan())? + 0.0).to_bits())),
+                    cache,
+                )
             }
             _ => match ExactColumn::of(array)? {
                 ExactColumn::Scaled { values, .. } => {
