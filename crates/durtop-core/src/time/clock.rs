@@ -45,9 +45,21 @@ impl Clock {
         self.parse_edge(text, Direction::Back)
     }
 
-    /// Reads the end of a range. A bare date covers that whole day.
+    /// Reads the start of a range, which may also be a year or a month.
+    pub fn parse_start(&self, text: &str) -> Result<Time> {
+        self.parse_limit(text, Direction::Back)
+    }
+
+    /// Reads the end of a range. A bare date, month or year covers all of itself.
     pub fn parse_end(&self, text: &str) -> Result<Time> {
-        self.parse_edge(text, Direction::Ahead)
+        self.parse_limit(text, Direction::Ahead)
+    }
+
+    fn parse_limit(&self, text: &str, side: Direction) -> Result<Time> {
+        match outermost_day(text.trim(), side).filter(|_| self.kind.is_temporal()) {
+            Some(day) => self.parse_edge(&day.to_string(), side),
+            None => self.parse_edge(text, side),
+        }
     }
 
     /// Reads the end of a range that lies in the direction `side`.
@@ -113,6 +125,22 @@ impl Clock {
         wall.year().try_into().ok()
     }
 
+    /// The local day, counted from 1970, and the nanoseconds that its wall clock shows.
+    #[inline]
+    pub fn local_day(&self, time: Time) -> Option<(i64, i64)> {
+        let wall = time.saturating_add(self.zone.offset_at(time));
+        divide(wall, NANOS_PER_DAY as i64).map(|day| (day.units, day.rest))
+    }
+
+    /// The year of any day, and a date with its month, day and weekday.
+    pub fn calendar_date(day: i64) -> (i64, Date) {
+        let date = date_of_day(day.rem_euclid(CYCLE_DAYS)).unwrap_or_default();
+        (
+            i64::from(date.year()) + day.div_euclid(CYCLE_DAYS) * CYCLE_YEARS,
+            date,
+        )
+    }
+
     /// The time one span away.
     #[inline]
     pub fn shift(&self, time: Time, span: Span, direction: Direction) -> Time {
@@ -164,6 +192,24 @@ impl Clock {
             span => span,
         })
     }
+}
+
+/// The first or last day of a year such as `2010`, or of a month such as `2010-06`.
+fn outermost_day(text: &str, side: Direction) -> Option<Date> {
+    let (year, month) = text
+        .split_once('-')
+        .map_or((text, None), |(year, month)| (year, Some(month)));
+    let has_digits =
+        |part: &str, count| part.len() == count && part.bytes().all(|byte| byte.is_ascii_digit());
+    if !has_digits(year, 4) || !month.is_none_or(|month| has_digits(month, 2)) {
+        return None;
+    }
+    let first = Date::new(year.parse().ok()?, month.unwrap_or("1").parse().ok()?, 1).ok()?;
+    Some(match (side, month) {
+        (Direction::Back, _) => first,
+        (Direction::Ahead, Some(_)) => first.last_of_month(),
+        (Direction::Ahead, None) => first.last_of_year(),
+    })
 }
 
 /// A date, perhaps with a time and an offset, but not with the name of a zone.
@@ -263,6 +309,19 @@ mod tests {
         assert_eq!(
             back("+05:30", "2024-01-02", "1ns"),
             "2024-01-01T23:59:59.999999999+05:30"
+        );
+    }
+
+    #[test]
+    fn a_year_or_a_month_runs_from_its_first_instant_to_its_last() {
+        let clock = Clock::new(Kind::TimestampNanos, "Asia/Tokyo".parse().unwrap());
+        assert_eq!(clock.parse_start("2010"), clock.parse("2010-01-01"));
+        assert_eq!(clock.parse_end("2010"), clock.parse_end("2010-12-31"));
+        assert_eq!(clock.parse_end("2012-02"), clock.parse_end("2012-02-29"));
+        assert!(clock.parse_start("2012-13").is_err());
+        assert_eq!(
+            Clock::new(Kind::Integer, Zone::utc()).parse_end("2010"),
+            Ok(2_010 * NANOS)
         );
     }
 

@@ -2,12 +2,14 @@
 
 mod clock;
 mod decimal;
+mod rows;
 mod span;
 mod window;
 mod zone;
 
 pub use clock::Clock;
 pub use decimal::{parse_decimal, write_decimal};
+pub use rows::{Length, RowWindow};
 pub use span::Span;
 pub use window::Window;
 pub use zone::{Zone, civil_nanos, date_of_day, day_of_date};
@@ -122,6 +124,17 @@ pub enum Direction {
 pub struct Sides<T> {
     pub before: T,
     pub after: T,
+}
+
+impl<T> Sides<T> {
+    /// The side that lies in a direction.
+    #[inline]
+    pub fn towards(&mut self, direction: Direction) -> &mut T {
+        match direction {
+            Direction::Back => &mut self.before,
+            Direction::Ahead => &mut self.after,
+        }
+    }
 }
 
 impl Sides<bool> {

@@ -87,12 +87,19 @@ fn nanos(offset: Offset) -> Time {
 }
 
 /// An IANA zone or a fixed offset.
-#[derive(Clone, Debug)]
+#[derive(Clone)]
 pub struct Zone {
     name: String,
     rules: TimeZone,
     /// The offset, if it never changes. It spares a look-up in the rules.
     fixed: Option<Time>,
+}
+
+/// Its name alone, which tells it from every other.
+impl std::fmt::Debug for Zone {
+    fn fmt(&self, f: &mut std::fmt::Formatter<'_>) -> std::fmt::Result {
+        f.write_str(&self.name)
+    }
 }
 
 impl FromStr for Zone {
