@@ -82,6 +82,11 @@ impl Tuning {
         least_swept_limit: 2,
     };
 
+    /// Is one sweep cheaper for so many counts, which may visit so many records in all?
+    pub(crate) fn sweep_pays(&self, visits: u64, counts: usize) -> bool {
+        counts > 1 && visits >= self.least_swept_limit * counts as u64
+    }
+
     /// The most records in one staircase when the `depth` best of a window matter. It grows with
     /// k, because each stretch costs at least that: shorter ones would make the cost rows times k.
     pub(crate) fn longest_staircase(&self, depth: usize) -> usize {

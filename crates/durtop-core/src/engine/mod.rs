@@ -1,7 +1,9 @@
 //! One query on one table: the calls that a worker answers.
 
 mod page;
+mod places;
 mod probe;
+mod rivals;
 mod sample;
 mod skyband;
 mod working;
@@ -13,9 +15,11 @@ use arrow_array::UInt32Array;
 
 pub use crate::index::Indexing;
 pub use page::{Cursor, Hit, Page};
-pub use probe::{Probe, ProbeCount};
+pub use probe::{BestProbed, Probe, ProbeCount};
+pub use rivals::Rival;
 pub use sample::Sampler;
 
+use self::places::Places;
 use crate::algorithms::auto::{Auto, ByDuration};
 use crate::error::Result;
 use crate::filter::{Filter, RowFilter, few_passing_rows};
@@ -26,7 +30,7 @@ use crate::question::Algorithm;
 use crate::score::Score;
 use crate::search::{Scorer, Search};
 use crate::stop::Stop;
-use crate::table::{Cache, Table, View};
+use crate::table::{Cache, ExactColumn, Table, View};
 use crate::time::Time;
 use crate::tuning::Tuning;
 
@@ -58,6 +62,11 @@ pub struct Engine<'a> {
     view: View<'a>,
     inputs: Inputs,
     search: Search<'a>,
+    /// The time of each of the view's rows.
+    times: ExactColumn,
+    /// For a query that counts rows.
+    places: Option<Places>,
+    /// For a window in rows, its times are the places.
     problem: Problem,
     tuning: Tuning,
     auto: Auto,
@@ -100,13 +109,14 @@ impl<'a> Engine<'a> {
         let mut indexing = indexing;
         let picked = pick_rows(query, &view, indexing, &tuning)?;
         if let Some(positions) = &picked {
-            let columns = [&score.columns[..], &query.by].concat();
+            let mut columns = score.stored_columns();
+            columns.extend(query.by.columns());
             view = view.picked(positions, &columns)?;
             filter = None;
             // An index that is not kept would cost more than the scan that it saves.
             indexing = Indexing::Scan;
         }
-        let view = view.grouped(&query.by)?;
+        let view = view.grouped(&query.by.sources)?;
         let rows = view.table.rows();
         let inputs = Inputs::new(score, &view)?;
         let index = if indexing == Indexing::Build && index_pays(query, &inputs, &view, &tuning) {
@@ -115,20 +125,41 @@ impl<'a> Engine<'a> {
             ScoreIndex::default()
         };
         let scorer = scorer(score, filter, &inputs, &view, indexing)?;
+        let times = view.exact(table.schema().time)?.values;
+        let places = query
+            .counts_rows()
+            .then(|| Places::new(score, filter, &inputs, &view))
+            .transpose()?;
+        let (axis, axis_name, window) = match (query.row_window, &places) {
+            (Some(window), Some(places)) => {
+                (&places.axis, places.name.as_str(), window.over_places())
+            }
+            _ => (&times, "time", query.window.clone()),
+        };
+        let problem = Problem::over(
+            axis.clone(),
+            rows,
+            window,
+            question.k,
+            question.ties,
+            stop.clone(),
+        );
         let by_duration = match (question.algorithm, indexing) {
-            (Algorithm::Auto, Indexing::Build) => ByDuration::new(query, &inputs, &view)?,
+            (Algorithm::Auto, Indexing::Build) => {
+                ByDuration::new(query, &problem, axis_name, &inputs, &view)?
+            }
             _ => None,
         };
-        let times = view.exact(table.schema().time)?.values;
-        let window = query.window.clone();
         Ok(Self {
             query,
             table,
             picked,
             view,
             inputs,
-            search: Search::new(score, index, scorer, rows, stop.clone()),
-            problem: Problem::over(times, rows, window, question.k, question.ties, stop),
+            search: Search::new(score, index, scorer, rows, stop),
+            times,
+            places,
+            problem,
             tuning,
             auto: Auto::new(tuning),
             by_duration,
@@ -170,7 +201,7 @@ impl<'a> Engine<'a> {
     }
 
     fn time_of(&self, record: Scored) -> Time {
-        self.problem.times.at(record.position)
+        self.times.at(record.position)
     }
 }
 

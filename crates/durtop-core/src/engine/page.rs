@@ -93,7 +93,7 @@ impl Engine<'_> {
     /// For hits that come group after group, this reads memory in order where their positions would not.
     #[inline]
     pub fn time_of_hit(&self, hit: &Hit) -> Time {
-        self.problem.times.at(hit.row as usize)
+        self.times.at(hit.row as usize)
     }
 
     /// How many hits a page can have without taking memory from the tables.
@@ -165,7 +165,7 @@ impl Engine<'_> {
     }
 
     /// The first of the view's rows that is not before a position of the table.
-    fn row_in_view(&self, position: usize) -> usize {
+    pub(super) fn row_in_view(&self, position: usize) -> usize {
         match &self.picked {
             Some(picked) => picked
                 .values()
@@ -189,7 +189,7 @@ impl Engine<'_> {
         if rows.is_empty() {
             return Ok(rows.end);
         }
-        let next = self.run_algorithm(rows, floor, enough, &mut answers)?;
+        let next = self.answer(rows, floor, enough, &mut answers)?;
         let hit = |answer: Durable| Hit::new(answer.record.position as u32, 0, answer);
         hits.extend(answers.into_iter().map(hit));
         Ok(next)
@@ -210,7 +210,7 @@ impl Engine<'_> {
         let mut answers = Vec::new();
         // Any group may have the earliest hit, so every one is asked.
         for (group, rearranged) in groups.among(&rows) {
-            let own_rows = groups.narrow(rearranged, &rows);
+            let mut own_rows = groups.narrow(rearranged, &rows);
             if own_rows.is_empty() {
                 continue;
             }
@@ -218,7 +218,15 @@ impl Engine<'_> {
                 break;
             }
             self.problem.focus(groups.rows(group));
-            self.run_algorithm(own_rows, floor, wanted, &mut answers)?;
+            // Ties may cost a group some of the answers that it stopped at.
+            while !own_rows.is_empty() && answers.len() < wanted && !self.problem.stop.is_set() {
+                own_rows.start = self.answer(
+                    own_rows.clone(),
+                    floor,
+                    answers.len().saturating_add(wanted),
+                    &mut answers,
+                )?;
+            }
             let position = |answer: &Durable| groups.order.value(answer.record.position);
             hits.extend(
                 answers
@@ -235,6 +243,21 @@ impl Engine<'_> {
 
     /// Appends the answers among `rows` of one group. Returns the row to go on from: only `auto`
     /// stops once it has `enough`.
+    fn answer(
+        &mut self,
+        rows: Range<usize>,
+        floor: f64,
+        enough: usize,
+        answers: &mut Vec<Durable>,
+    ) -> Result<usize> {
+        let known = answers.len();
+        let next = self.run_algorithm(rows, floor, enough, answers)?;
+        if self.query.question.ties_first {
+            self.let_earlier_equals_win(answers, known);
+        }
+        Ok(next)
+    }
+
     fn run_algorithm(
         &mut self,
         rows: Range<usize>,

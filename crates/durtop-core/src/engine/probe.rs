@@ -2,12 +2,11 @@
 
 use std::ops::Range;
 
-use super::{Engine, Mark};
+use super::{Engine, Mark, Rival};
 use crate::error::Result;
 use crate::problem::TopK;
-use crate::search::{ANY_SCORE, Count, Counted};
-use crate::table::ExactColumn;
-use crate::time::{Direction, Interval, Span, Time};
+use crate::search::{ANY_SCORE, Count, Counted, SlidingBest};
+use crate::time::{Direction, Interval, Length, Span, Time};
 
 /// "How many of a group's records in these times reach this score, nearest first, up to a limit?"
 #[derive(Clone, Copy, Debug)]
@@ -16,6 +15,22 @@ pub struct Probe {
     /// The lowest score that counts.
     pub bar: f64,
     pub limit: u64,
+    /// A row of the table. Only those beyond it count, in the probe's direction.
+    pub anchor: Option<u32>,
+    /// For a query that counts rows: only the nearest so many scored records are looked at.
+    pub most_rows: Option<u32>,
+}
+
+impl Probe {
+    pub fn new(times: Interval, bar: f64, limit: u64) -> Self {
+        Self {
+            times,
+            bar,
+            limit,
+            anchor: None,
+            most_rows: None,
+        }
+    }
 }
 
 /// The answer to a [`Probe`].
@@ -24,6 +39,17 @@ pub struct ProbeCount {
     pub count: u64,
     /// The time of the record that reached the limit, if one did.
     pub last: Option<Time>,
+    /// With `most_rows`, how many of them there are.
+    pub rows: u32,
+}
+
+/// The answer to a [`Probe`] for the best record.
+#[derive(Clone, Copy, Debug, Default, PartialEq)]
+pub struct BestProbed {
+    /// The earliest of equals, if any reaches the bar.
+    pub best: Option<Rival>,
+    /// As in [`ProbeCount`].
+    pub rows: u32,
 }
 
 impl Engine<'_> {
@@ -37,47 +63,130 @@ impl Engine<'_> {
         probes: &[Probe],
         found: &mut Vec<ProbeCount>,
     ) -> Result<()> {
-        let group = self
-            .find_group(key)
-            .map_or(0..0, |group| self.view.rows_of(group));
+        let group = self.rows_of_key(key);
         if group.is_empty() {
             found.resize(found.len() + probes.len(), ProbeCount::default());
             return Ok(());
         }
-        let Self {
-            search, problem, ..
-        } = self;
         let mut near = group.clone();
-        let counts = probes.iter().map(|probe| {
-            near = rows_in(&problem.times, &group, probe.times, &near);
-            Count {
-                rows: near.clone(),
-                bar: probe.bar.max(ANY_SCORE),
-                limit: probe.limit,
-            }
-        });
-        let answer = |(probe, counted): (&Probe, Counted)| ProbeCount {
-            count: counted.count,
-            last: (counted.last)
-                .filter(|_| counted.count == probe.limit)
-                .map(|record| problem.times.at(record.position)),
+        let mut count_of = |engine: &Self, probe: &Probe| Count {
+            rows: engine.probed_rows(&group, probe, direction, &mut near),
+            bar: probe.bar.max(ANY_SCORE),
+            limit: probe.limit,
         };
-
         let most_visits = |probe: &Probe| probe.limit.min(group.len() as u64);
-        let visits: u64 = probes.iter().map(most_visits).sum();
-        if probes.len() > 1 && visits >= self.tuning.least_swept_limit * probes.len() as u64 {
-            let counted = search.count_all(&counts.collect::<Vec<_>>(), direction);
-            found.extend(probes.iter().zip(counted).map(answer));
+        if self
+            .tuning
+            .sweep_pays(probes.iter().map(most_visits).sum(), probes.len())
+        {
+            let counts: Vec<Count> = probes.iter().map(|probe| count_of(self, probe)).collect();
+            let counted = self.search.count_all(&counts, direction);
+            let each = probes.iter().zip(&counts).zip(counted);
+            found.extend(
+                each.map(|((probe, count), counted)| self.reply(probe, &count.rows, counted)),
+            );
         } else {
-            let counted = counts.map(|count| match count.limit {
-                0 => Counted::default(),
-                limit => search.count(count.rows, direction, count.bar, limit),
-            });
-            found.extend(probes.iter().zip(counted).map(answer));
+            for probe in probes {
+                let Count { rows, bar, limit } = count_of(self, probe);
+                let counted = self.search.count(rows.clone(), direction, bar, limit);
+                found.push(self.reply(probe, &rows, counted));
+            }
         }
-        // A checkpoint, since the smallest groups pass none in the search.
-        problem.stop.is_set();
-        problem.stop.fail_if_set()
+        self.checkpoint()
+    }
+
+    /// Like [`Self::probe`], for the best record in place of a count.
+    pub fn probe_best(
+        &mut self,
+        key: &[u8],
+        direction: Direction,
+        probes: &[Probe],
+        found: &mut Vec<BestProbed>,
+    ) -> Result<()> {
+        let group = self.rows_of_key(key);
+        let lowest_bar = probes
+            .iter()
+            .map(|probe| probe.bar)
+            .fold(f64::INFINITY, f64::min);
+        let mut sliding = SlidingBest::new(lowest_bar.max(ANY_SCORE));
+        let mut near = group.clone();
+        for probe in probes {
+            let rows = self.probed_rows(&group, probe, direction, &mut near);
+            let best = sliding.of(&mut self.search, rows.clone());
+            found.push(BestProbed {
+                best: best
+                    .filter(|best| best.score >= probe.bar)
+                    .map(|best| self.rival(best)),
+                rows: self.scored_rows(probe, &rows),
+            });
+        }
+        self.checkpoint()
+    }
+
+    /// The smallest groups pass none in the search.
+    fn checkpoint(&self) -> Result<()> {
+        self.problem.stop.is_set();
+        self.problem.stop.fail_if_set()
+    }
+
+    #[inline]
+    fn reply(&self, probe: &Probe, rows: &Range<usize>, counted: Counted) -> ProbeCount {
+        let last = counted.last.filter(|_| counted.count == probe.limit);
+        ProbeCount {
+            count: counted.count,
+            last: last.map(|record| self.time_of(record)),
+            rows: self.scored_rows(probe, rows),
+        }
+    }
+
+    #[inline]
+    fn scored_rows(&self, probe: &Probe, rows: &Range<usize>) -> u32 {
+        let places = probe.most_rows.and(self.places.as_ref());
+        places.map_or(0, |places| places.count(rows) as u32)
+    }
+
+    /// Those of a group's rows that a probe looks at. The ends of its times are looked for from
+    /// those of `near`, which is then moved to them.
+    #[inline]
+    fn probed_rows(
+        &self,
+        group: &Range<usize>,
+        probe: &Probe,
+        direction: Direction,
+        near: &mut Range<usize>,
+    ) -> Range<usize> {
+        let start = self
+            .times
+            .first_from(group.clone(), near.start, probe.times.from);
+        *near = start
+            ..self
+                .times
+                .first_after(start..group.end, near.end, probe.times.to);
+        let mut rows = near.clone();
+        if let Some(anchor) = probe.anchor.and_then(|position| self.row_at(position)) {
+            match direction {
+                Direction::Back => rows.end = anchor.clamp(rows.start, rows.end),
+                Direction::Ahead => rows.start = (anchor + 1).clamp(rows.start, rows.end),
+            }
+        }
+        match (probe.most_rows, &self.places) {
+            (Some(most), Some(places)) => places.nearest(rows, most.into(), direction),
+            _ => rows,
+        }
+    }
+
+    /// The search's number for one of the table's rows, which has a score.
+    fn row_at(&self, position: u32) -> Option<usize> {
+        let row = self.row_in_view(position as usize);
+        match &self.view.groups {
+            Some(groups) => groups.place_of(row),
+            None => Some(row),
+        }
+    }
+
+    fn rows_of_key(&mut self, key: &[u8]) -> Range<usize> {
+        self.find_group(key)
+            .map_or(0..0, |group| self.view.rows_of(group))
     }
 
     fn find_group(&mut self, key: &[u8]) -> Option<usize> {
@@ -99,13 +208,14 @@ impl Engine<'_> {
         marks.collect()
     }
 
-    /// From the first time with a score to the last, in a group that has a hit. Where the window does
+    /// From the first time with a score to the last, in a group that has a hit. Where the query does
     /// not depend on one of them, that is the table's own first or last time.
     pub fn scored_times(&mut self, group: u32) -> Interval {
         let rows = self.view.rows_of(group as usize);
         let mut times = self.view.table.extent().unwrap_or(Interval::EMPTY);
         let matters = |span| span != Span::ZERO && span != Span::All;
-        if matters(self.query.window.back)
+        let needs_history = matches!(self.query.min_history, Some(Length::Time(_)));
+        if (matters(self.query.window.back) || needs_history)
             && let Some(first) = self.search.first_scored(rows.clone(), Direction::Ahead)
         {
             times.from = self.time_of(first);
@@ -119,18 +229,6 @@ impl Engine<'_> {
     }
 }
 
-/// Those of a group's rows that lie in `times`. Each end is looked for from that of `near`.
-#[inline]
-fn rows_in(
-    column: &ExactColumn,
-    group: &Range<usize>,
-    times: Interval,
-    near: &Range<usize>,
-) -> Range<usize> {
-    let start = column.first_from(group.clone(), near.start, times.from);
-    start..column.first_after(start..group.end, near.end, times.to)
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;
@@ -142,11 +240,7 @@ mod tests {
     #[test]
     fn a_probe_counts_nearest_first_up_to_its_limit() {
         with_engine(&SCORES, "1", |engine| {
-            let probes = [2, 9].map(|limit| Probe {
-                times: Interval::ALL,
-                bar: 5.0,
-                limit,
-            });
+            let probes = [2, 9].map(|limit| Probe::new(Interval::ALL, 5.0, limit));
             let mut found = Vec::new();
             engine
                 .probe(&[], Direction::Back, &probes, &mut found)
@@ -154,7 +248,11 @@ mod tests {
             let expected = [(2, Some(3 * NANOS)), (3, None)];
             assert_eq!(
                 found,
-                expected.map(|(count, last)| ProbeCount { count, last })
+                expected.map(|(count, last)| ProbeCount {
+                    count,
+                    last,
+                    rows: 0
+                })
             );
         });
     }

@@ -7,9 +7,10 @@ use crate::problem::{Scored, TopK};
 use crate::query::{bind_score, ranked_columns};
 use crate::question::Question;
 use crate::schema::Schema;
-use crate::score::{Ranges, Score};
+use crate::scope::Ranges;
+use crate::score::Score;
 use crate::search::Search;
-use crate::selection::Selection;
+use crate::selection::{LastTime, Selection};
 use crate::table::{Cache, Table, View};
 use crate::time::{Direction, Interval};
 
@@ -22,12 +23,17 @@ pub struct Sampler {
 }
 
 impl Sampler {
-    /// Uses the question's score, `lowest`, filter, start, end and zone, and nothing else of it.
-    pub fn new(question: &Question, schema: &Schema, ranges: Ranges<'_>) -> Result<Self> {
+    /// Uses the question's score, `lowest`, filter, start, end, last and zone, and nothing else of it.
+    pub fn new(
+        question: &Question,
+        schema: &Schema,
+        ranges: Ranges<'_>,
+        last_time: LastTime<'_>,
+    ) -> Result<Self> {
         question.check_score()?;
         Ok(Self {
             score: bind_score(question, schema, ranges)?,
-            selection: Selection::new(question.into(), schema, ranges)?,
+            selection: Selection::of(question, schema, ranges, last_time)?,
             lowest: question.lowest,
         })
     }
@@ -107,7 +113,8 @@ mod tests {
             lowest: true,
             ..Question::new("x1")
         };
-        let sampler = Sampler::new(&question, data.table.schema(), &|_| Ok(None)).unwrap();
+        let sampler =
+            Sampler::new(&question, data.table.schema(), &|_| Ok(None), &|| Ok(None)).unwrap();
         let marks = sampler.sample(&data.table, &data.cache, Indexing::Scan, Interval::ALL, 2);
         let scores: Vec<f64> = marks.unwrap().iter().map(|mark| mark.score).collect();
         assert_eq!(scores, [5.0, 1.0, 2.0]);

@@ -19,7 +19,6 @@ impl Engine<'_> {
             score,
             filter,
             question,
-            window,
             ..
         } = self.query;
         let features = self
@@ -27,7 +26,7 @@ impl Engine<'_> {
             .monotone(score)
             .map_err(|input| self.not_monotone(input))?;
         let k = (question.k as usize).next_power_of_two();
-        let direction = window.direction();
+        let direction = self.problem.window.direction();
         let shared = self.shared_dominance(&features);
 
         let columns = &score.columns;
@@ -75,8 +74,10 @@ impl Engine<'_> {
     }
 
     fn not_monotone(&self, input: usize) -> Error {
-        let column = self.query.score.columns[input];
-        let name = quoted(&self.view.table.schema().field(column).name);
+        let name = match self.query.score.columns[input].stored() {
+            Some(column) => quoted(&self.view.table.schema().field(column).name),
+            None => "one of its parts".to_owned(),
+        };
         Error::invalid(format!(
             "s-band needs a monotone score, and this one can both rise and fall as {name} grows; \
              use another algorithm"

@@ -8,6 +8,7 @@
 mod best;
 mod family;
 mod scorer;
+mod sliding_best;
 mod sweep;
 mod top_by_bounds;
 
@@ -17,6 +18,7 @@ use std::ops::Range;
 pub use best::Best;
 use family::{Family, Node, QueuedNode, ROOT, tighten};
 pub use scorer::{Scorer, UNSCORED};
+pub use sliding_best::SlidingBest;
 pub use sweep::Count;
 
 use crate::index::{FANOUT, LEAF, ScoreIndex, top_level, width};
@@ -299,6 +301,9 @@ impl<'a> Search<'a> {
         limit: u64,
     ) -> Counted {
         let mut counted = Counted::default();
+        if limit == 0 {
+            return counted;
+        }
         let mut visit = |record| {
             counted.count += 1;
             counted.last = Some(record);

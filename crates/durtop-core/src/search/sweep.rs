@@ -8,6 +8,7 @@ use std::ops::Range;
 
 use super::{Counted, END_VISIT, Search};
 use crate::time::Direction;
+use crate::tuning::Tuning;
 
 /// Asks how many records in some rows reach a bar, nearest first, up to a limit.
 #[derive(Clone, Debug)]
@@ -40,6 +41,24 @@ struct Slots {
 }
 
 impl Search<'_> {
+    /// The same as [`Self::count`] for each: by a search of its own or in one sweep, whichever is
+    /// cheaper. `last` is given at least at the limit.
+    pub fn count_each(
+        &mut self,
+        counts: &[Count],
+        direction: Direction,
+        tuning: &Tuning,
+    ) -> Vec<Counted> {
+        let most_visits = |count: &Count| count.limit.min(count.rows.len() as u64);
+        let visits: u64 = counts.iter().map(most_visits).sum();
+        if tuning.sweep_pays(visits, counts.len()) {
+            return self.count_all(counts, direction);
+        }
+        let search =
+            |count: &Count| self.count(count.rows.clone(), direction, count.bar, count.limit);
+        counts.iter().map(search).collect()
+    }
+
     /// The same as [`Self::count`] for each, except that `last` is given only at the limit.
     pub fn count_all(&mut self, counts: &[Count], direction: Direction) -> Vec<Counted> {
         let mut by_bar: Vec<usize> = (0..counts.len()).collect();

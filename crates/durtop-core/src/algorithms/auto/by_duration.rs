@@ -28,13 +28,20 @@ pub struct ByDuration {
 
 impl ByDuration {
     /// `None` unless the query is of that kind. It builds the index if that is not cached.
-    pub fn new(query: &Query, inputs: &Inputs, view: &View<'_>) -> Result<Option<Self>> {
+    /// `axis` names the problem's times.
+    pub fn new(
+        query: &Query,
+        problem: &Problem,
+        axis: &str,
+        inputs: &Inputs,
+        view: &View<'_>,
+    ) -> Result<Option<Self>> {
         let sign = match query.score.ops[..] {
             [Op::Input(0)] => 1.0,
             [Op::Input(0), Op::Unary(Unary::Negate)] => -1.0,
             _ => return Ok(None),
         };
-        let (direction, span) = match (query.window.back, query.window.ahead) {
+        let (direction, span) = match (problem.window.back, problem.window.ahead) {
             (span, Span::ZERO) => (Direction::Back, span),
             (Span::ZERO, span) => (Direction::Ahead, span),
             _ => return Ok(None),
@@ -46,16 +53,15 @@ impl ByDuration {
             return Ok(None);
         }
 
-        let column = query.score.columns[0];
+        let column = &query.score.columns[0];
         let values = inputs.numbers[0].clone();
         let ties = query.question.ties;
-        let times = view.exact(view.table.schema().time)?.values;
-        let name = format_args!("durations {column} {sign} {ties:?} {direction:?}");
+        let name = format_args!("durations {column:?} {sign} {ties:?} {direction:?} {axis}");
         let durations = view.derived(name, Durations::bytes, || {
             view.cache
                 .reserve(Durations::build_bytes(view.table.rows()))?;
             let records = Records {
-                times: &times,
+                times: &problem.times,
                 values: &values.finite,
                 sign,
                 ties,
