@@ -3,12 +3,12 @@
 use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
-use arrow_array::types::Int64Type;
-use arrow_array::{ArrayRef, Int64Array, LargeStringArray, RecordBatch, UInt32Array};
+use arrow_array::{ArrayRef, Float64Array, Int64Array, LargeStringArray, RecordBatch, UInt32Array};
 use arrow_schema::DataType;
 
 use crate::engine::{Cursor, Engine, Indexing};
 use crate::error::{Error, Result, quoted};
+use crate::having::{Having, Verdicts};
 use crate::kind::Kind;
 use crate::query::Query;
 use crate::question::Question;
@@ -16,6 +16,7 @@ use crate::schema::{Field, Schema};
 use crate::search::ANY_SCORE;
 use crate::stop::Stop;
 use crate::table::{Cache, Table, nan_as_null};
+use crate::time::NANOS;
 use crate::tuning::Tuning;
 
 /// The memory that indexes may take however small the data is, so that the indexes of a few
@@ -40,6 +41,20 @@ pub struct Answer {
     pub rank: u32,
     /// Whether its window lies within the data.
     pub complete: bool,
+    /// If the question asks for it, and the window holds one.
+    pub rival: Option<BestRival>,
+}
+
+/// The best other record in an answer's window, and the earliest of equals.
+#[derive(Clone, Copy, Debug, PartialEq)]
+#[non_exhaustive]
+pub struct BestRival {
+    /// Its row in the batch, counted from 1.
+    pub row: u64,
+    /// Its score.
+    pub score: f64,
+    /// The difference between the two scores, which is positive if the answer is the better.
+    pub margin: f64,
 }
 
 impl Dataset {
@@ -93,35 +108,84 @@ impl Dataset {
     pub(crate) fn query_with(&self, question: &Question, tuning: Tuning) -> Result<Vec<Answer>> {
         let Self { table, cache } = self;
         let ranges = |column| table.range(column, cache);
-        let query = Query::new(question.clone(), table.schema(), &ranges)?;
+        let last_time = || Ok(table.extent().map(|extent| extent.to));
+        let query = Query::new(question.clone(), table.schema(), &ranges, &last_time)?;
         let mut engine =
             Engine::with_tuning(table, cache, &query, Indexing::Build, Stop::never(), tuning)?;
         let hits = engine
             .page(query.interval, Cursor::default(), ANY_SCORE, usize::MAX)?
             .hits;
+        let rivals = if question.rival {
+            engine.best_rivals(&hits)?
+        } else {
+            Vec::new()
+        };
 
-        let positions = UInt32Array::from_iter_values(hits.iter().map(|hit| hit.position));
-        let rows = table.take(table.schema().row(), &positions)?;
-        let mut rows = rows.as_primitive::<Int64Type>().values().iter();
+        let row_numbers = table.column(table.schema().row())?.exact()?;
+        let row_at = |position: u32| (row_numbers.at(position as usize) / NANOS) as u64;
+        let mut rivals = rivals.into_iter();
         let mut placed = Vec::with_capacity(hits.len());
         for hits in hits.chunk_by(|a, b| a.group == b.group) {
             let data = engine.scored_times(hits[0].group);
-            for (hit, &row) in hits.iter().zip(&mut rows) {
-                let window = query.window.at(table.times().at(hit.position as usize));
+            for hit in hits {
+                let time = engine.time_of_hit(hit);
+                let around = engine.records_around(hit);
                 let answer = Answer {
-                    row: row as u64,
+                    row: row_at(hit.position),
                     score: query.shown(hit.score),
                     rank: hit.rank,
-                    complete: query.window.within_data(window, data).both(),
+                    complete: query
+                        .within_data(query.window.at(time), data, around)
+                        .both(),
+                    rival: rivals.next().flatten().map(|rival| BestRival {
+                        row: row_at(rival.position),
+                        score: query.shown(rival.score),
+                        margin: hit.score - rival.score,
+                    }),
                 };
-                if answer.complete || !question.complete {
+                if (answer.complete || !question.complete)
+                    && query.has_history(time, data.from, around.before)
+                {
                     placed.push((hit.position, answer));
                 }
             }
         }
         placed.sort_unstable_by_key(|(position, _)| *position);
-        let answers = placed.into_iter().map(|(_, answer)| answer).collect();
-        Ok(answers)
+        let (positions, answers): (Vec<u32>, Vec<Answer>) = placed.into_iter().unzip();
+        match &query.having {
+            Some(having) => self.those_having(having, &positions.into(), answers),
+            None => Ok(answers),
+        }
+    }
+
+    fn those_having(
+        &self,
+        having: &Having,
+        positions: &UInt32Array,
+        answers: Vec<Answer>,
+    ) -> Result<Vec<Answer>> {
+        let cells = having
+            .columns
+            .iter()
+            .map(|&column| self.table.take(column, positions));
+        let each = || answers.iter();
+        let verdicts = Verdicts {
+            scores: Arc::new(Float64Array::from_iter_values(
+                each().map(|answer| answer.score),
+            )),
+            ranks: Arc::new(Int64Array::from_iter_values(
+                each().map(|answer| answer.rank.into()),
+            )),
+            margins: Some(Arc::new(Float64Array::from_iter(
+                each().map(|answer| Some(answer.rival?.margin)),
+            ))),
+        };
+        let passing = having.passing(&cells.collect::<Result<Vec<_>>>()?, verdicts)?;
+        Ok(passing
+            .values()
+            .set_indices()
+            .map(|place| answers[place])
+            .collect())
     }
 }
 

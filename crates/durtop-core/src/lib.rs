@@ -23,19 +23,25 @@
 
 mod algorithms;
 mod bounds;
+mod coverage;
 mod dataset;
+mod derived;
 mod engine;
 mod error;
 mod expr;
 mod filter;
+mod grouping;
+mod having;
 mod index;
 mod kind;
 mod notation;
 mod parts;
+mod printed;
 mod problem;
 mod query;
 mod question;
 mod schema;
+mod scope;
 mod score;
 mod search;
 mod selection;
@@ -50,7 +56,7 @@ mod tuning;
 mod tests;
 
 pub use algorithms::paper;
-pub use dataset::{Answer, Dataset};
+pub use dataset::{Answer, BestRival, Dataset};
 pub use error::{Error, ErrorKind, Result};
 pub use question::{Algorithm, Question, Ties};
 
@@ -58,14 +64,23 @@ pub use question::{Algorithm, Question, Ties};
 #[doc(hidden)]
 pub mod internal {
     pub use crate::bounds::Bounds;
+    pub use crate::coverage::Coverage;
+    pub use crate::derived::DatePart;
     pub use crate::engine::{
-        Cursor, Effort, Engine, Hit, Indexing, Mark, Page, Probe, ProbeCount, Sampler,
+        BestProbed, Cursor, Effort, Engine, Hit, Indexing, Mark, Page, Probe, ProbeCount, Rival,
+        Sampler,
     };
     pub use crate::error::quoted;
+    pub use crate::expr::{quoted_name, split_list, tidied};
+    pub use crate::having::{Having, MARGIN, Verdicts};
     pub use crate::index::IndexColumns;
     pub use crate::kind::Kind;
     pub use crate::notation::{Basis, ChosenMark, Notation};
     pub use crate::parts::{Batches, Part, Parts, PartsTable};
+    /// Numbers as a sentence prints them.
+    pub mod printed {
+        pub use crate::printed::{alike, distance, narrowed, text};
+    }
     pub use crate::query::Query;
     pub use crate::schema::{Field, RESERVED, ROW, Schema, find_column, listed};
     pub use crate::search::ANY_SCORE;
@@ -74,11 +89,12 @@ pub mod internal {
     pub use crate::stop::{Pool, Served, Share, Stop, Turns};
     pub use crate::table::{
         Cache, Cells, Column, ExactColumn, Numbers, Scattered, Table, TableBuilder, convert,
-        first_rounded_as_float, floats, group_values, nan_as_null, spell_out, time_array,
+        details, first_rounded_as_float, floats, group_values, nan_as_null, spell_out, time_array,
         time_order,
     };
     pub use crate::time::{
-        Clock, Direction, Interval, NANOS, NANOS_PER_DAY, Sides, Span, Time, Window, Zone,
+        Clock, Direction, Interval, Length, NANOS, NANOS_PER_DAY, RowWindow, Sides, Span, Time,
+        Window, Zone,
     };
     pub use crate::time::{civil_nanos, date_of_day, day_of_date, parse_decimal, write_decimal};
     pub use crate::tuning::Tuning;

@@ -22,7 +22,7 @@ use crate::table::{
     Cache, Coded, Column, ExactColumn, Numbers, Scattered, Table, TableBuilder, View, floats,
     spell_out,
 };
-use crate::time::Interval;
+use crate::time::{Interval, Time};
 
 /// If more than one in so many of a part's rows pass, leaving out the others costs more than it saves.
 const ROWS_PER_KEPT_ROW: usize = 2;
@@ -91,18 +91,44 @@ impl Part {
 impl dyn Parts {
     /// A table with every row in `times` that passes the query's filter, and perhaps with others.
     pub fn table(&self, query: &Query, times: Interval, name: Arc<str>) -> Result<PartsTable> {
-        let schema = self.schema();
-        let mut builder = TableBuilder::with_columns(schema.clone(), &query.ranked_columns(schema));
+        let columns = query.ranked_columns(self.schema());
+        self.read_table(&columns, query.filter.as_ref(), times, name)
+    }
+
+    /// A table with the time of every row in `times`, and perhaps of others.
+    pub fn times(&self, times: Interval) -> Result<Table> {
+        Ok(self
+            .read_table(&[self.schema().time], None, times, "times".into())?
+            .table)
+    }
+
+    /// Statistics only bound the times, so it reads those of the last parts.
+    pub fn last_time(&self) -> Result<Option<Time>> {
+        let Some(latest_start) = self.parts().iter().map(|part| part.times.from).max() else {
+            return Ok(None);
+        };
+        let latest = self.times(Interval::new(latest_start, Time::MAX))?;
+        Ok(latest.extent().map(|extent| extent.to))
+    }
+
+    fn read_table(
+        &self,
+        columns: &[usize],
+        filter: Option<&Filter>,
+        times: Interval,
+        name: Arc<str>,
+    ) -> Result<PartsTable> {
+        let mut builder = TableBuilder::with_columns(self.schema().clone(), columns);
         let mut columns = builder.columns();
         columns.pop();
 
-        let limits = query.filter.as_ref().map_or(Limits::None, Limits::of);
+        let limits = filter.map_or(Limits::None, Limits::of);
         let can_matter = |&part: &usize| {
             self.parts()[part].times.meets(times)
                 && limits.admit(&|&scale| self.bounds(part, scale))
         };
         let parts: Vec<usize> = (0..self.parts().len()).filter(can_matter).collect();
-        let read = |&part: &usize| self.read_passing(part, &columns, query.filter.as_ref());
+        let read = |&part: &usize| self.read_passing(part, &columns, filter);
         // Collected before the errors are looked at, so that the one reported is the earliest.
         let pieces: Vec<Result<Piece>> = parts.par_iter().with_max_len(1).map(read).collect();
 

@@ -1,24 +1,31 @@
 //! A question that has been checked against a schema and compiled.
 
 use crate::error::{Error, Result};
-use crate::expr::{Node, parse};
+use crate::expr::{Node, parse, split_list, tidied};
 use crate::filter::Filter;
-use crate::question::{Question, given};
-use crate::schema::Schema;
-use crate::score::{Binder, Ranges, Score};
-use crate::selection::Selection;
-use crate::time::{Interval, Span, Window, Zone};
+use crate::grouping::Grouping;
+use crate::having::{Having, MARGIN};
+use crate::question::{Question, Ties, given};
+use crate::schema::{RESERVED, Schema};
+use crate::scope::{Ranges, Scope};
+use crate::score::Score;
+use crate::selection::{LastTime, Selection};
+use crate::time::{Clock, Direction, Interval, Length, RowWindow, Sides, Span, Time, Window, Zone};
 
 /// A [`Question`] with its names resolved and its text compiled. It serves every table of a
 /// dataset.
 #[derive(Clone, Debug)]
 pub struct Query {
+    /// With `ties_first`, its `ties` are shared: that is how the search runs.
     pub question: Question,
+    /// For a window in rows, all the times that it may reach.
     pub window: Window,
+    pub row_window: Option<RowWindow>,
     /// The times that answers may have.
     pub interval: Interval,
-    /// The distinct columns that make groups.
-    pub by: Vec<usize>,
+    pub by: Grouping,
+    pub min_history: Option<Length>,
+    pub having: Option<Having>,
     /// The zone in which timestamps are read and shown.
     pub zone: Zone,
     pub(crate) score: Score,
@@ -31,13 +38,13 @@ pub(crate) fn bind_score(
     schema: &Schema,
     ranges: Ranges<'_>,
 ) -> Result<Score> {
-    let binder = Binder {
-        source: &question.score,
+    let scope = Scope {
         schema,
+        zone: &schema.zone_or(&question.tz)?,
         ranges,
     };
-    parse(&question.score)
-        .and_then(|expr| binder.score(&expr, question.lowest))
+    scope
+        .score(&question.score, question.lowest)
         .map_err(|error| error.within("score"))
 }
 
@@ -49,37 +56,73 @@ pub(crate) fn ranked_columns(
 ) -> Vec<usize> {
     let mut columns = filter.map(Filter::columns).unwrap_or_default();
     columns.push(schema.time);
-    columns.extend(&score.columns);
+    columns.extend(score.stored_columns());
     columns.sort_unstable();
     columns.dedup();
     columns
 }
 
+/// A question's window in time, and in rows if it is given so.
+fn window_of(question: &Question, clock: Clock) -> Result<(Window, Option<RowWindow>)> {
+    let side = |name, text| given(name, text, |text| Length::parse(text, &clock));
+    let back = side("back", &question.back)?.unwrap_or(Length::ZERO);
+    let ahead = side("ahead", &question.ahead)?.unwrap_or(Length::ZERO);
+    if let (Length::Time(back), Length::Time(ahead)) = (back, ahead) {
+        return Ok((Window { clock, back, ahead }, None));
+    }
+    let rows = RowWindow::new(back, ahead)?;
+    Ok((rows.enclosing(clock), Some(rows)))
+}
+
+fn min_history_of(question: &Question, clock: &Clock) -> Result<Option<Length>> {
+    let length = given(
+        "min-history",
+        &question.min_history,
+        |text| match Length::parse(text, clock)? {
+            Length::Time(Span::All) => Err(Error::invalid(
+                "no record has all of history before it; give a length",
+            )),
+            length => Ok(length),
+        },
+    )?;
+    // Every record has that much.
+    Ok(length.filter(|&length| length != Length::ZERO && length != Length::Rows(0)))
+}
+
 impl Query {
     /// `ranges` is asked only for the columns under `minmax`.
-    pub fn new(question: Question, schema: &Schema, ranges: Ranges<'_>) -> Result<Self> {
+    pub fn new(
+        mut question: Question,
+        schema: &Schema,
+        ranges: Ranges<'_>,
+        last_time: LastTime<'_>,
+    ) -> Result<Self> {
         question.check()?;
-        let clock = schema.clock(&question.tz)?;
-        let back = given("back", &question.back, |text| clock.span(text))?.unwrap_or(Span::ZERO);
-        let ahead = given("ahead", &question.ahead, |text| clock.span(text))?.unwrap_or(Span::ZERO);
+        if question.ties_first {
+            question.ties = Ties::Share;
+        }
+        let (window, row_window) = window_of(&question, schema.clock(&question.tz)?)?;
         let score = bind_score(&question, schema, ranges)?;
         let Selection {
             interval,
             zone,
             filter,
-        } = Selection::new((&question).into(), schema, ranges)?;
-        let mut by = Vec::new();
-        for name in &question.by {
-            let column = schema.find(name).map_err(|error| error.within("by"))?;
-            if !by.contains(&column) {
-                by.push(column);
-            }
-        }
+        } = Selection::of(&question, schema, ranges, last_time)?;
+        let scope = Scope {
+            schema,
+            zone: &zone,
+            ranges,
+        };
         Ok(Self {
+            by: Grouping::new(&question.by, scope).map_err(|error| error.within("by"))?,
+            min_history: min_history_of(&question, &window.clock)?,
+            having: given("having", &question.having, |text| {
+                Having::new(text, scope, question.rival)
+            })?,
             question,
-            window: Window { clock, back, ahead },
+            window,
+            row_window,
             interval,
-            by,
             zone,
             score,
             filter,
@@ -90,20 +133,61 @@ impl Query {
     /// score, the filter and the groups.
     pub fn ranked_columns(&self, schema: &Schema) -> Vec<usize> {
         let mut columns = ranked_columns(&self.score, self.filter.as_ref(), schema);
-        columns.extend(&self.by);
+        columns.extend(self.by.columns());
         columns.sort_unstable();
         columns.dedup();
         columns
+    }
+
+    /// Does it go by the places of records in their groups?
+    pub fn counts_rows(&self) -> bool {
+        self.row_window.is_some() || matches!(self.min_history, Some(Length::Rows(_)))
+    }
+
+    /// The lowest score with which a record beats one of `score`, if it lies in that direction
+    /// from it.
+    #[inline]
+    pub fn bar(&self, score: f64, direction: Direction) -> f64 {
+        if self.question.ties_first && direction == Direction::Back {
+            return score;
+        }
+        self.question.ties.bar(score)
+    }
+
+    /// Does a record's group reach each end of its `window`, if it has records from the first time of
+    /// `data` to the last, and so many `around` this one?
+    #[inline]
+    pub fn within_data(&self, window: Interval, data: Interval, around: Sides<u64>) -> Sides<bool> {
+        match self.row_window {
+            None => self.window.within_data(window, data),
+            Some(rows) => Sides {
+                before: rows.back.is_none_or(|back| back <= around.before),
+                after: rows.ahead.is_none_or(|ahead| ahead <= around.after),
+            },
+        }
+    }
+
+    /// Has a record at `time` the history that is asked for, if its group starts at `first_time`
+    /// and has so many records before it?
+    #[inline]
+    pub fn has_history(&self, time: Time, first_time: Time, records_before: u64) -> bool {
+        match self.min_history {
+            None => true,
+            Some(Length::Rows(rows)) => records_before >= rows,
+            Some(Length::Time(span)) => {
+                first_time <= self.window.clock.shift(time, span, Direction::Back)
+            }
+        }
     }
 
     /// What a sentence calls the score: a column's name, or else the expression.
     pub fn label(&self, schema: &Schema) -> String {
         let text = &self.question.score;
         let is_column = parse(text).is_ok_and(|expr| matches!(expr.node, Node::Column(_)));
-        if is_column && let [column] = self.score.columns[..] {
+        if is_column && let [column] = self.score.stored_columns()[..] {
             return schema.field(column).name.clone();
         }
-        text.split_whitespace().collect::<Vec<_>>().join(" ")
+        tidied(text)
     }
 
     /// The score as users see it. The engine negates it for `lowest`, so that higher is always
@@ -127,6 +211,11 @@ impl Question {
                 "a window is needed: give back or ahead, as in --back 5y or --back all",
             ));
         }
+        if !self.start.trim().is_empty() && !self.last.trim().is_empty() {
+            return Err(Error::invalid(
+                "last takes the place of start, so give only one of them",
+            ));
+        }
         self.tz.parse::<Zone>()?;
         Ok(())
     }
@@ -147,8 +236,22 @@ impl Question {
         if let Some(filter) = given("where", &self.filter, parse)? {
             filter.columns(false, &mut visit);
         }
-        for name in &self.by {
-            visit(name, false);
+        if let Some(having) = given("having", &self.having, parse)? {
+            having.columns(false, &mut |name, numeric| {
+                if !(RESERVED.contains(&name) || self.rival && name == MARGIN) {
+                    visit(name, numeric);
+                }
+            });
+        }
+        // Only the data tells whether an entry is a name, so it stands for that and for its parts.
+        for entry in &self.by {
+            visit(entry, false);
+            for part in split_list(entry) {
+                visit(part, false);
+                if let Ok(expr) = parse(part) {
+                    expr.columns(false, &mut |name, _| visit(name, false));
+                }
+            }
         }
         Ok(())
     }

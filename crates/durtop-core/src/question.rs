@@ -80,7 +80,7 @@ pub struct Question {
     pub score: String,
     /// The worst rank that is still an answer.
     pub k: u32,
-    /// How far the window reaches back, such as `5y`, `1000` or `all`.
+    /// How far the window reaches back, such as `5y`, `1000`, `251rows` or `all`.
     pub back: String,
     /// How far the window reaches ahead.
     pub ahead: String,
@@ -90,7 +90,7 @@ pub struct Question {
     pub end: String,
     /// A condition that answers and rivals must meet.
     pub filter: String,
-    /// Columns whose values make groups. A record's rivals are in its group.
+    /// Columns or expressions whose values make groups. A record's rivals are in its group.
     pub by: Vec<String>,
     /// The zone of calendar spans and of times without an offset.
     pub tz: String,
@@ -100,6 +100,18 @@ pub struct Question {
     pub complete: bool,
     /// The rule for equal scores.
     pub ties: Ties,
+    /// An equal score beats a record only if it comes earlier, by time and then by row. It takes
+    /// the place of `ties`.
+    pub ties_first: bool,
+    /// In place of `start`: answers are later than the data's last time less this span.
+    pub last: String,
+    /// Keeps the answers whose group has a scored, filtered record at least this long before.
+    pub min_history: String,
+    /// A condition that answers must meet, and rivals need not. It may name `_score`, `_rank` and,
+    /// with `rival`, `_margin`.
+    pub having: String,
+    /// Finds each answer's best rival.
+    pub rival: bool,
     /// The method.
     pub algorithm: Algorithm,
 }
@@ -120,6 +132,11 @@ impl Question {
             lowest: false,
             complete: false,
             ties: Ties::Share,
+            ties_first: false,
+            last: String::new(),
+            min_history: String::new(),
+            having: String::new(),
+            rival: false,
             algorithm: Algorithm::Auto,
         }
     }
