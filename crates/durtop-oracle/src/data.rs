@@ -247,6 +247,12 @@ impl Data {
         Arc::new(cells.collect::<Float64Array>())
     }
 
+    /// From the first time to the last.
+    pub(crate) fn extent(&self) -> i64 {
+        let times = || self.records.iter().map(|record| record.time);
+        times().max().unwrap_or(0) - times().min().unwrap_or(0)
+    }
+
     /// A time as a query spells it.
     pub fn text(&self, time: i64) -> String {
         match self.axis {

@@ -9,12 +9,14 @@
 mod brute;
 mod data;
 mod expressions;
+mod language;
+mod more;
 mod questions;
 mod window;
 
 use rand::{RngExt, SeedableRng};
 
-pub use brute::Expected;
+pub use brute::{Expected, Rival};
 pub use data::{Axis, Data, Record};
 pub use questions::Case;
 

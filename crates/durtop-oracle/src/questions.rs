@@ -2,12 +2,15 @@
 
 use std::ops::RangeInclusive;
 
-use jiff::Span;
+use jiff::civil::DateTime;
+use jiff::{Span, Timestamp};
 use rand::RngExt;
 
-use crate::data::{Axis, Data, Record};
+use crate::data::{Axis, Data, Record, SECONDS_PER_DAY};
 use crate::expressions::{FILTERS, Filter, NO_FILTER, SCORES, Score};
-use crate::window::{Reach, Window};
+use crate::language::Row;
+use crate::more::More;
+use crate::window::{Reach, Window, zone};
 use crate::{Random, pick};
 
 const GROUPINGS: [&[&str]; 7] = [&[], &[], &[], &[], &["team"], &["n"], &["team", "n"]];
@@ -27,7 +30,15 @@ pub struct Case {
     pub lowest: bool,
     /// A rival with an equal score beats a record.
     pub strict: bool,
+    /// It does so only if it comes earlier.
+    pub first: bool,
     pub complete: bool,
+    pub having: String,
+    pub min_history: String,
+    pub last: String,
+    pub rival: bool,
+    pub(crate) more: More,
+    axis: Axis,
     pub(crate) window: Window,
     /// The times that an answer may have.
     pub(crate) interval: RangeInclusive<i64>,
@@ -68,9 +79,9 @@ impl MinMax {
 }
 
 /// One side of a window, with its text.
-struct Side {
-    text: String,
-    reach: Reach,
+pub(crate) struct Side {
+    pub text: String,
+    pub reach: Reach,
 }
 
 impl Side {
@@ -82,7 +93,7 @@ impl Side {
     }
 
     /// From a sliver of the data's `extent` to more than all of it, spelled to suit the axis.
-    fn random(random: &mut Random, data: &Data, extent: i64) -> Self {
+    pub fn random(random: &mut Random, data: &Data, extent: i64) -> Self {
         let share = pick(random, &[0.003, 0.02, 0.1, 0.3, 1.5]);
         let units = (extent as f64 * share) as i64 + random.random_range(0..3);
         let count = pick(random, &[1, 1, 2, 9]);
@@ -170,11 +181,15 @@ impl Case {
             scoring,
             scaling,
             condition,
+            axis: data.axis,
+            ..Self::plain(Window {
+                back: Reach::All,
+                ahead: Reach::All,
+            })
         }
     }
 
-    /// The top 1 by column `a`, with no options, for tests to vary. Its text is left empty.
-    #[cfg(test)]
+    /// The top 1 by column `a`, with no options. Its text is left empty.
     pub(crate) fn plain(window: Window) -> Self {
         Self {
             score: String::new(),
@@ -188,7 +203,14 @@ impl Case {
             tz: String::new(),
             lowest: false,
             strict: false,
+            first: false,
             complete: false,
+            having: String::new(),
+            min_history: String::new(),
+            last: String::new(),
+            rival: false,
+            more: More::default(),
+            axis: Axis::Integer,
             window,
             interval: i64::MIN..=i64::MAX,
             scoring: SCORES[0],
@@ -199,7 +221,15 @@ impl Case {
 
     /// The score of a record that has one and passes the filter.
     pub fn score_of(&self, record: &Record) -> Option<f64> {
-        if !self.scoring.has_its_cells(&record.values) || !(self.condition.passes)(record) {
+        let passes = match self.more.filter {
+            Some(filter) => (filter.value)(self.row(record)),
+            None => (self.condition.passes)(record),
+        };
+        if let Some(score) = self.more.score {
+            return Some((score.value)(self.row(record)))
+                .filter(|score| passes && score.is_finite());
+        }
+        if !self.scoring.has_its_cells(&record.values) || !passes {
             return None;
         }
         let mut values = record.values;
@@ -211,12 +241,37 @@ impl Case {
         score.is_finite().then_some(score)
     }
 
-    /// Are two records in one group? Missing cells make a group of their own.
-    pub fn together(&self, a: &Record, b: &Record) -> bool {
-        self.by.iter().all(|column| match column.as_str() {
-            "team" => a.team == b.team,
-            _ => a.n == b.n,
-        })
+    /// Records with the same key are in one group. Missing cells make a group of their own.
+    pub fn key_of(&self, record: &Record) -> Vec<String> {
+        if let Some(keys) = &self.more.keys {
+            return keys
+                .iter()
+                .map(|key| (key.value)(self.row(record)))
+                .collect();
+        }
+        let of_column = |column: &String| match column.as_str() {
+            "team" => format!("{:?}", record.team),
+            _ => format!("{:?}", record.n),
+        };
+        self.by.iter().map(of_column).collect()
+    }
+
+    pub(crate) fn row<'a>(&self, record: &'a Record) -> Row<'a> {
+        Row {
+            record,
+            local: self.local(record.time, self.axis),
+        }
+    }
+
+    /// The date and time on the wall. Numbers have none.
+    pub(crate) fn local(&self, time: i64, axis: Axis) -> DateTime {
+        let (second, tz) = match axis {
+            Axis::Seconds => (time, self.tz.as_str()),
+            Axis::Date => (time * SECONDS_PER_DAY, ""),
+            Axis::Integer | Axis::Quarters => return DateTime::default(),
+        };
+        let zoned = Timestamp::from_second(second).and_then(|timestamp| timestamp.in_tz(zone(tz)));
+        zoned.expect("a time in range").datetime()
     }
 }
 

@@ -45,7 +45,7 @@ impl Window {
 
 impl Reach {
     /// `sign` is -1 to reach back, and 1 to reach ahead.
-    fn edge(self, time: i64, sign: i64, axis: Axis, tz: &str) -> Option<i64> {
+    pub fn edge(self, time: i64, sign: i64, axis: Axis, tz: &str) -> Option<i64> {
         match self {
             Self::All => None,
             Self::Units(units) => Some(time + sign * units),
@@ -58,10 +58,14 @@ impl Reach {
     }
 }
 
+/// An empty name is UTC.
+pub(crate) fn zone(tz: &str) -> &str {
+    if tz.is_empty() { "UTC" } else { tz }
+}
+
 fn add_span(second: i64, span: Span, tz: &str) -> i64 {
-    let zone = if tz.is_empty() { "UTC" } else { tz };
     let zoned = Timestamp::from_second(second)
-        .and_then(|timestamp| timestamp.in_tz(zone)?.checked_add(span))
+        .and_then(|timestamp| timestamp.in_tz(zone(tz))?.checked_add(span))
         .expect("a time in range");
     zoned.timestamp().as_second()
 }

@@ -6,7 +6,7 @@ use rand::RngExt;
 use super::{Setup, dataset};
 use crate::engine::{Hit, Indexing};
 use crate::tuning::Tuning;
-use crate::{Algorithm, Answer, Dataset, Error, Question, Ties};
+use crate::{Algorithm, Answer, BestRival, Dataset, Error, Question, Ties};
 
 const TUNINGS: [Tuning; 2] = [Tuning::SMALL, Tuning::SHIPPED];
 
@@ -29,6 +29,11 @@ fn question(case: &Case, algorithm: Algorithm) -> Question {
         } else {
             Ties::Share
         },
+        ties_first: case.first,
+        having: case.having,
+        min_history: case.min_history,
+        last: case.last,
+        rival: case.rival,
         algorithm,
     }
 }
@@ -48,6 +53,11 @@ fn brute_force(case: &Case, data: &Data) -> Vec<Answer> {
         score: expected.score,
         rank: expected.rank,
         complete: expected.complete,
+        rival: expected.rival.map(|rival| BestRival {
+            row: rival.row,
+            score: rival.score,
+            margin: rival.margin,
+        }),
     });
     answers.collect()
 }
@@ -74,8 +84,13 @@ fn every_algorithm_equals_brute_force() {
         let rows = pick(&mut random, &[0, 1, 7, 64, 65, 200, 513, 513, 900]);
         let data = Data::random(&mut random, rows);
         let dataset = Dataset::new(&data.batch(), "t").unwrap();
-        for _ in 0..5 {
-            let case = Case::random(&mut random, &data);
+        for turn in 0..5 {
+            let draw = if turn < 2 {
+                Case::random
+            } else {
+                Case::random_with_more
+            };
+            let case = draw(&mut random, &data);
             let expected = brute_force(&case, &data);
             answers += expected.len();
             for &algorithm in Algorithm::ALL {
@@ -108,7 +123,7 @@ fn the_index_of_durations_equals_brute_force() {
         let rows = pick(&mut random, &[1, 65, 300]);
         let data = Data::random(&mut random, rows);
         let dataset = Dataset::new(&data.batch(), "t").unwrap();
-        let cases = std::iter::repeat_with(|| Case::random(&mut random, &data));
+        let cases = std::iter::repeat_with(|| Case::random_with_more(&mut random, &data));
         for mut case in cases
             .filter(|case| case.score == "a" && case.filter.is_empty())
             .take(5)
@@ -156,8 +171,13 @@ fn check_deep_indexes_scans_and_pages(seeds: impl Iterator<Item = (u64, Random)>
         };
         let data = Data::random(&mut random, rows);
         let dataset = Dataset::new(&data.batch(), "t").unwrap();
-        for _ in 0..6 {
-            let mut case = Case::random(&mut random, &data);
+        for turn in 0..6 {
+            let draw = if turn < 4 {
+                Case::random
+            } else {
+                Case::random_with_more
+            };
+            let mut case = draw(&mut random, &data);
             case.k = case.k.min(40);
             let expected = by_sorting(&dataset, &question(&case, Algorithm::Auto));
             let by_score = pick(&mut random, &[Algorithm::SHop, Algorithm::SBand]);

@@ -35,7 +35,13 @@ pub fn dataset(columns: Vec<Vec<f64>>) -> Dataset {
 
 pub fn compile(dataset: &Dataset, question: &Question) -> Result<Query> {
     let ranges = |column| dataset.table.range(column, &dataset.cache);
-    Query::new(question.clone(), dataset.table.schema(), &ranges)
+    let last_time = || Ok(dataset.table.extent().map(|extent| extent.to));
+    Query::new(
+        question.clone(),
+        dataset.table.schema(),
+        &ranges,
+        &last_time,
+    )
 }
 
 /// Compiles a score over the columns `x1`, `x2` and `x3`.

@@ -26,6 +26,7 @@ fn brute_force(scores: &[f64], probe: &Probe, direction: Direction) -> ProbeCoun
             .last()
             .copied()
             .filter(|_| times.len() as u64 == probe.limit),
+        rows: 0,
     }
 }
 
@@ -53,11 +54,9 @@ fn every_way_of_probing_equals_brute_force() {
         let count = pick(&mut random, &[2, 9, 150]);
         let mut probe = || {
             let mut time = || random.random_range(-2..rows as Time + 3) * NANOS;
-            Probe {
-                times: Interval::new(time(), time() + 20 * NANOS),
-                bar: pick(&mut random, &scores).max(-300.0),
-                limit: pick(&mut random, &[0, 1, 3, 40, 1 << 32]),
-            }
+            let times = Interval::new(time(), time() + 20 * NANOS);
+            let bar = pick(&mut random, &scores).max(-300.0);
+            Probe::new(times, bar, pick(&mut random, &[0, 1, 3, 40, 1 << 32]))
         };
         let probes: Vec<Probe> = (0..count).map(|_| probe()).collect();
         for direction in [Direction::Back, Direction::Ahead] {
