@@ -1,8 +1,10 @@
 //! The rows that a query reads, wherever they are kept.
 
+use std::sync::Arc;
+
 use arrow_array::{ArrayRef, UInt32Array};
 use durtop_core::Result;
-use durtop_core::internal::{Bounds, Cache, Indexing, Schema, Shard, Stop, Table};
+use durtop_core::internal::{Bounds, Cache, Coverage, Indexing, Schema, Shard, Stop, Table, Time};
 
 /// What it takes to compile and plan a query. A coordinator knows this much, and holds no rows.
 pub trait Outline: Send + Sync {
@@ -13,6 +15,11 @@ pub trait Outline: Send + Sync {
 
     /// The least and greatest finite value of a numeric column, over all the shards.
     fn range(&self, column: usize) -> Result<Option<Bounds>>;
+
+    /// The time of the last row, whatever a query filters.
+    fn last_time(&self) -> Result<Option<Time>> {
+        Ok(self.shards().last().map(|shard| shard.own.to))
+    }
 
     /// The number of the snapshot, or zero for rows that are not stored.
     fn version(&self) -> u64;
@@ -40,6 +47,9 @@ pub trait Tables: Send + Sync {
         positions: &UInt32Array,
         cache: &Cache,
     ) -> Result<Vec<ArrayRef>>;
+
+    /// One shard's share of the dataset's coverage. In order, the shares add up to it.
+    fn coverage(&self, shard: usize, cache: &Cache) -> Result<Arc<Coverage>>;
 
     fn indexing(&self) -> Indexing;
 

@@ -3,7 +3,7 @@
 use std::ops::Range;
 
 use durtop_core::Ties;
-use durtop_core::internal::{ANY_SCORE, Interval, Mark, Query, Shard, shards_in};
+use durtop_core::internal::{ANY_SCORE, Coverage, Interval, Mark, Query, Shard, shards_in};
 
 /// With a larger k, asking each shard for its top records would cost more than it saves.
 const MOST_SURVEYED_K: u32 = 512;
@@ -51,6 +51,8 @@ pub struct Plan {
     pub top_size: usize,
     /// One for each surveyed shard.
     tops: Vec<ShardTop>,
+    /// It is filled in only for a query with claims.
+    pub coverage: Coverage,
 }
 
 impl Plan {
@@ -58,6 +60,7 @@ impl Plan {
     pub fn new(query: &Query, shards: &[Shard], most_top_records: usize) -> Self {
         let answering = shards_in(shards, query.interval);
         let survey_pays = query.by.is_empty()
+            && query.row_window.is_none()
             && query.question.k <= MOST_SURVEYED_K
             && shards[answering.clone()]
                 .iter()
@@ -73,6 +76,7 @@ impl Plan {
             surveyed,
             top_size,
             tops: Vec::new(),
+            coverage: Coverage::default(),
         }
     }
 

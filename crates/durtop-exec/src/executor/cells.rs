@@ -1,6 +1,6 @@
 //! The source columns of a shard's answers.
 
-use arrow_array::{ArrayRef, UInt32Array};
+use arrow_array::{ArrayRef, RecordBatch, UInt32Array};
 use bytes::Bytes;
 use durtop_core::internal::{Cache, Table};
 use durtop_core::{Error, Result};
@@ -26,6 +26,8 @@ pub struct ShardCells<'a> {
     pub table: &'a Table,
     pub cache: &'a Cache,
     pub columns: &'a ResultColumns,
+    /// The source columns to fetch. One may be named twice.
+    pub wanted: &'a [usize],
 }
 
 impl ShardCells<'_> {
@@ -42,28 +44,30 @@ impl ShardCells<'_> {
                 "the task names a row that the shard does not have",
             ));
         }
-        let mut columns = loop {
+        let columns = loop {
             match self.unless_too_large(&positions, wanted.count())? {
                 Some(columns) => break columns,
                 None => positions = positions.slice(0, positions.len() / 2),
             }
         };
-        if let Some(standings) = Standing::unpack(task) {
-            columns.extend(Standing::columns(&standings[..positions.len()]));
-        }
+        let arrow = match Standing::unpack(task) {
+            Some(standings) => self.encode_rows(columns, &standings[..positions.len()])?,
+            None => encode_cells(columns)?,
+        };
         Ok(pb::Page {
-            arrow: self.encode(columns)?,
+            arrow,
             rows: positions.len() as u32,
             ..Default::default()
         })
     }
 
-    /// The first columns of the result, as an Arrow stream.
-    pub fn encode(&self, columns: Vec<ArrayRef>) -> Result<Bytes> {
-        Ok(ipc::encode(&self.columns.batch(columns)?)?)
+    /// Finished rows, as an Arrow stream.
+    pub fn encode_rows(&self, mut cells: Vec<ArrayRef>, answers: &[Standing]) -> Result<Bytes> {
+        cells.extend(Standing::columns(answers));
+        Ok(ipc::encode(&self.columns.batch(cells)?)?)
     }
 
-    /// The selected columns and `_row`, unless they are too large for a reply that is expected to
+    /// The wanted columns, unless they are too large for a reply that is expected to
     /// have up to so many rows. A single row never is.
     pub fn unless_too_large(
         &self,
@@ -92,28 +96,30 @@ impl ShardCells<'_> {
             cache,
             ..
         } = *self;
-        let wanted = self
-            .columns
-            .select
+        let mut absent: Vec<usize> = self
+            .wanted
             .iter()
             .copied()
-            .chain([table.schema().row()]);
-        let absent: Vec<usize> = wanted
-            .clone()
             .filter(|&column| !table.has(column))
             .collect();
-        let mut fetched = Vec::new().into_iter();
+        absent.sort_unstable();
+        absent.dedup();
+        let mut fetched = Vec::new();
         if !absent.is_empty() {
-            fetched = data.cells(shard, &absent, positions, cache)?.into_iter();
+            fetched = data.cells(shard, &absent, positions, cache)?;
         }
-        let cells_of = |column| {
-            let fetched = if table.has(column) {
-                None
-            } else {
-                fetched.next()
-            };
-            fetched.map_or_else(|| table.take(column, positions), Ok)
+        let cells_of = |column: &usize| match absent.binary_search(column) {
+            Ok(place) => Ok(fetched[place].clone()),
+            Err(_) => table.take(*column, positions),
         };
-        wanted.map(cells_of).collect()
+        self.wanted.iter().map(cells_of).collect()
     }
+}
+
+/// Cells for the coordinator to finish, as an Arrow stream. It knows them by their order.
+pub fn encode_cells(cells: Vec<ArrayRef>) -> Result<Bytes> {
+    let fields = cells.into_iter().map(|cells| ("", cells, true));
+    Ok(ipc::encode(&RecordBatch::try_from_iter_with_nullable(
+        fields,
+    )?)?)
 }

@@ -6,9 +6,11 @@ use durtop_core::Result;
 use durtop_core::internal::{Cursor, Engine, Hit, Interval, Page, Time};
 use durtop_proto::v1 as pb;
 
-use super::cells::ShardCells;
+use super::cells::{ShardCells, encode_cells};
 use crate::request::{Compiled, Standing};
-use crate::wire::{self, pack_floats, pack_groups, pack_integers, pack_small, pack_times};
+use crate::wire::{
+    self, pack_floats, pack_groups, pack_integers, pack_rivals, pack_small, pack_times,
+};
 
 /// Bounds the rows in a reply, and the hits without their rows, whatever a caller asks for.
 const MOST_ROWS: u32 = 1 << 17;
@@ -64,10 +66,10 @@ impl ShardQuery<'_> {
             // It spares the coordinator a call for the rows.
             let positions = UInt32Array::from_iter_values(page.hits.iter().map(|hit| hit.position));
             if let Some(columns) = self.cells.unless_too_large(&positions, most_rows)? {
-                reply.arrow = self.cells.encode(columns)?;
+                reply.arrow = encode_cells(columns)?;
             }
         }
-        reply.hits = Some(self.pack(&page.hits));
+        reply.hits = Some(self.pack(&page.hits)?);
         Ok(reply)
     }
 
@@ -79,8 +81,9 @@ impl ShardQuery<'_> {
 
     /// The answers in time order, unless other shards could change any of them.
     fn final_answers(&mut self, page: &Page) -> Option<Vec<Standing>> {
-        let Compiled { query, columns, .. } = self.compiled;
-        if columns.extras.any() && !page.hits.is_empty() {
+        let query = &self.compiled.query;
+        let is_plain = self.compiled.shards_finish_rows() && query.min_history.is_none();
+        if !is_plain && !page.hits.is_empty() {
             return None;
         }
         let standing = |hit: &Hit, complete| Standing {
@@ -91,6 +94,15 @@ impl ShardQuery<'_> {
         };
         let mut answers = Vec::with_capacity(page.hits.len());
         for hits in by_group(&page.hits) {
+            if query.row_window.is_some() {
+                for hit in hits {
+                    let complete = self.final_completeness_in_rows(hit)?;
+                    if complete || !query.question.complete {
+                        answers.push(standing(hit, complete));
+                    }
+                }
+                continue;
+            }
             let data = self.engine.scored_times(hits[0].group);
             // Most pages of a long answer lie well inside their shard, which one look at the first
             // and the last hit shows.
@@ -124,26 +136,38 @@ impl ShardQuery<'_> {
         (ends_are_known && held.covers(window)).then_some(within.both())
     }
 
+    /// The same for a window in rows.
+    fn final_completeness_in_rows(&self, hit: &Hit) -> Option<bool> {
+        let window = self.compiled.query.row_window?;
+        let around = self.engine.records_around(hit);
+        let side = |rows: Option<u64>, held_rows: u64, holds_all: bool| match rows {
+            Some(rows) if rows <= held_rows => Some(true),
+            _ => holds_all.then_some(rows.is_none()),
+        };
+        let before = side(window.back, around.before, self.held.from == Time::MIN)?;
+        let after = side(window.ahead, around.after, self.held.to == Time::MAX)?;
+        Some(before && after)
+    }
+
     /// `None` if they would take too many bytes. No answers take none.
     fn finished_rows(&self, answers: &[Standing], most_rows: usize) -> Result<Option<Bytes>> {
         if answers.is_empty() {
             return Ok(Some(Bytes::new()));
         }
         let positions = UInt32Array::from_iter_values(answers.iter().map(|answer| answer.position));
-        let Some(mut columns) = self.cells.unless_too_large(&positions, most_rows)? else {
+        let Some(columns) = self.cells.unless_too_large(&positions, most_rows)? else {
             return Ok(None);
         };
-        columns.extend(Standing::columns(answers));
-        self.cells.encode(columns).map(Some)
+        self.cells.encode_rows(columns, answers).map(Some)
     }
 
-    fn pack(&mut self, hits: &[Hit]) -> pb::Hits {
+    fn pack(&mut self, hits: &[Hit]) -> Result<pb::Hits> {
         // A group with a hit has a scored record, so all these times are among the table's.
         let extent = self.cells.table.extent().unwrap_or(Interval::EMPTY);
         let scored = by_group(hits).map(|hits| self.engine.scored_times(hits[0].group));
         let scored: Vec<Interval> = scored.collect();
         let groups = by_group(hits).map(|hits| (self.engine.group_key(hits[0].group), hits.len()));
-        pb::Hits {
+        let mut packed = pb::Hits {
             groups: pack_groups(groups),
             first_times: pack_times(scored.iter().map(|times| times.from), extent),
             last_times: pack_times(scored.iter().map(|times| times.to), extent),
@@ -151,7 +175,18 @@ impl ShardQuery<'_> {
             times: pack_times(hits.iter().map(|hit| self.engine.time_of_hit(hit)), extent),
             scores: pack_floats(hits.iter().map(|hit| hit.score)),
             ranks: pack_small(hits.iter().map(|hit| hit.rank)),
+            ..Default::default()
+        };
+        let query = &self.compiled.query;
+        if query.counts_rows() {
+            let around = hits.iter().map(|hit| self.engine.records_around(hit));
+            packed.records_before = pack_small(around.clone().map(|around| around.before as u32));
+            packed.records_after = pack_small(around.map(|around| around.after as u32));
         }
+        if query.question.rival {
+            packed.rivals = pack_rivals(self.engine.best_rivals(hits)?.iter().copied());
+        }
+        Ok(packed)
     }
 }
 

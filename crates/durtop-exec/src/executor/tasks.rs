@@ -95,6 +95,12 @@ impl Tasks {
                 .data
                 .warm(number, cache)
                 .map(|()| pb::WorkResponse::default()),
+            Kind::Coverage(_) => Ok(pb::WorkResponse {
+                outcome: Some(Outcome::Coverage(wire::encode_coverage(
+                    &*self.data.coverage(number, cache)?,
+                ))),
+                ..Default::default()
+            }),
             Kind::Sample(runs) => self.sample(query()?, place, cache, *runs),
             Kind::Hits(ask) => self.with_engine(query()?, place, cache, stop, |shard_query| {
                 shard_query.page(times, ask).map(Outcome::Page)
@@ -146,6 +152,7 @@ impl Tasks {
                 table: &table,
                 cache,
                 columns: &compiled.columns,
+                wanted: &compiled.fetched_columns,
             },
             compiled,
             held: place.shard.held,
@@ -184,6 +191,11 @@ impl Tasks {
             table: &data.table(shard, &compiled.ranked_columns, cache)?,
             cache,
             columns: &compiled.columns,
+            wanted: if task.of_rivals {
+                &compiled.columns.of_rivals
+            } else {
+                &compiled.fetched_columns
+            },
         };
         Ok(pb::WorkResponse {
             outcome: Some(Outcome::Page(cells.page(task)?)),

@@ -59,6 +59,14 @@ impl Tables for MadeUp {
         Err(Error::failed("there are no rows"))
     }
 
+    fn coverage(
+        &self,
+        _shard: usize,
+        _cache: &Cache,
+    ) -> Result<Arc<durtop_core::internal::Coverage>> {
+        Ok(Arc::default())
+    }
+
     fn indexing(&self) -> Indexing {
         Indexing::Scan
     }

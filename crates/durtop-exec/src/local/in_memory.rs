@@ -4,7 +4,9 @@ use std::sync::Arc;
 
 use arrow_array::{ArrayRef, UInt32Array};
 use durtop_core::Result;
-use durtop_core::internal::{Bounds, Cache, Indexing, Interval, Schema, Shard, Stop, Table};
+use durtop_core::internal::{
+    Bounds, Cache, Coverage, Indexing, Interval, Schema, Shard, Stop, Table,
+};
 
 use super::shards_of;
 use crate::data::{Outline, Tables};
@@ -73,6 +75,11 @@ impl Tables for InMemory {
             .iter()
             .map(|&column| self.table.take(column, positions))
             .collect()
+    }
+
+    fn coverage(&self, shard: usize, cache: &Cache) -> Result<Arc<Coverage>> {
+        let build = || Ok((Coverage::of(&self.table, self.shards[shard].own), 0));
+        cache.get_or_build(&"coverage".into(), shard.to_string(), build)
     }
 
     /// The tasks share one table, so making them wait for room would free little.

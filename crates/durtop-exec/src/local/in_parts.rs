@@ -11,8 +11,8 @@ use std::sync::atomic::{AtomicUsize, Ordering};
 use arrow_array::{ArrayRef, UInt32Array};
 use arrow_select::take::take;
 use durtop_core::internal::{
-    Bounds, Cache, Indexing, Interval, Part, Parts, PartsTable, Query, Schema, Shard, Stop, Table,
-    Time,
+    Bounds, Cache, Coverage, Indexing, Interval, Part, Parts, PartsTable, Query, Schema, Shard,
+    Stop, Table, Time,
 };
 use durtop_core::{Question, Result};
 use parking_lot::Mutex;
@@ -31,6 +31,8 @@ pub struct InParts {
     source: Arc<dyn Parts>,
     query: Query,
     ranges: Ranges,
+    /// It is read only for a question that counts from it.
+    last_time: Option<Time>,
     shards: Vec<Shard>,
     /// It has every row of the times `held`, and serves each shard within them.
     main: PartsTable,
@@ -59,20 +61,27 @@ impl Ranges {
 impl InParts {
     pub fn read(source: Arc<dyn Parts>, question: Question, indexing: Indexing) -> Result<Self> {
         let ranges = Ranges::default();
-        let query = Query::new(question, source.schema(), &|column| {
-            ranges.of(&*source, column)
-        })?;
+        let last_time = if question.last.trim().is_empty() {
+            None
+        } else {
+            source.last_time()?
+        };
+        let range_of = |column| ranges.of(&*source, column);
+        let query = Query::new(question, source.schema(), &range_of, &|| Ok(last_time))?;
         let extent = source
             .parts()
             .iter()
             .map(|part| part.times)
             .reduce(Interval::hull);
         let asked = query.interval.intersect(extent.unwrap_or(Interval::EMPTY));
-        let reach = if asked.is_empty() {
-            asked
-        } else {
-            query.window.reach(asked)
-        };
+        let mut reach = asked;
+        if !asked.is_empty() {
+            reach = query.window.reach(asked);
+            // The table may have some rows of the earlier shards too, which must not count twice.
+            if query.counts_rows() {
+                reach.from = Time::MIN;
+            }
+        }
         let main = source.table(&query, reach, "main".into())?;
 
         let Outer {
@@ -85,6 +94,7 @@ impl InParts {
             source,
             query,
             ranges,
+            last_time,
             shards,
             main,
             held,
@@ -186,6 +196,10 @@ impl Outline for InParts {
         self.ranges.of(&*self.source, column)
     }
 
+    fn last_time(&self) -> Result<Option<Time>> {
+        Ok(self.last_time)
+    }
+
     fn version(&self) -> u64 {
         0
     }
@@ -231,6 +245,14 @@ impl Tables for InParts {
         let table = self.table(shard, &[], cache)?;
         self.source
             .cells(columns, &table.take(self.schema().row(), positions)?)
+    }
+
+    /// The shards have only the rows that pass the filter, so the first stands for all the times.
+    fn coverage(&self, shard: usize, _cache: &Cache) -> Result<Arc<Coverage>> {
+        if shard > 0 {
+            return Ok(Arc::default());
+        }
+        Ok(Coverage::of(&self.source.times(Interval::ALL)?, Interval::ALL).into())
     }
 
     fn cache(&self, _stop: &Stop) -> Cache {

@@ -7,7 +7,7 @@ use arrow_array::types::{TimestampMicrosecondType, TimestampNanosecondType};
 use arrow_array::{ArrayRef, RecordBatch};
 use arrow_schema::{DataType, Field, SchemaRef, TimeUnit};
 use durtop_core::Result;
-use durtop_core::internal::{Kind, RESERVED, ROW, Schema, Zone};
+use durtop_core::internal::{Kind, MARGIN, RESERVED, ROW, Schema, Zone};
 
 /// The columns that a request can add to the end of its result.
 #[derive(Clone, Copy, Debug, Default)]
@@ -16,12 +16,15 @@ pub struct Extras {
     pub durability: bool,
     /// `_claim`.
     pub claims: bool,
+    /// `_rival_row`, `_rival_time`, `_rival_score`, `_margin`, and one for each column that is named
+    /// in `select`.
+    pub rival: bool,
 }
 
 impl Extras {
-    /// Each of them looks beyond a record's window, so no shard can fill it in alone.
+    /// Each of them may lie beyond a shard, so no shard fills it in alone.
     pub fn any(self) -> bool {
-        self.durability || self.claims
+        self.durability || self.claims || self.rival
     }
 }
 
@@ -31,47 +34,67 @@ pub struct ResultColumns {
     /// The source columns, by their numbers in the dataset.
     pub select: Vec<usize>,
     pub extras: Extras,
+    /// The source columns that are fetched for a rival: `_row`, the time, and those that are named.
+    pub of_rivals: Vec<usize>,
+    /// Those of the named ones that get a column of their own.
+    pub shown_of_rivals: Vec<usize>,
     /// The zone in which timestamps are shown.
     pub zone: Zone,
     pub schema: SchemaRef,
+    /// One for each column of the schema.
+    pub kinds: Vec<Kind>,
 }
 
 impl ResultColumns {
-    pub fn new(source: &Schema, select: &[String], extras: Extras, zone: Zone) -> Result<Self> {
-        let select = selected_columns(source, select)?;
-        let field = |name: &str, kind: Kind| {
+    pub fn new(source: &Schema, names: &[String], extras: Extras, zone: Zone) -> Result<Self> {
+        let select = selected_columns(source, names, extras)?;
+        let named = if names.is_empty() { &[] } else { &select[..] };
+        let has_own_copy = |&column: &usize| {
+            !["row", "time", "score"].contains(&source.field(column).name.as_str())
+        };
+        let shown_of_rivals: Vec<usize> = named.iter().copied().filter(has_own_copy).collect();
+
+        let added = added_columns(source, extras, &shown_of_rivals);
+        let shown = |&column: &usize| {
+            let own = source.field(column);
+            let is_taken = extras.rival && added.iter().any(|(name, _)| *name == own.name);
+            (
+                if is_taken {
+                    source.unused_name(&own.name)
+                } else {
+                    own.name.clone()
+                },
+                own.kind,
+            )
+        };
+        let all: Vec<(String, Kind)> = select
+            .iter()
+            .map(shown)
+            .chain(added.iter().cloned())
+            .collect();
+        let field = |(name, kind): &(String, Kind)| {
             let data_type = match kind.data_type() {
                 DataType::Timestamp(unit, _) => DataType::Timestamp(unit, Some(zone.name().into())),
                 other => other,
             };
             Field::new(name, data_type, true)
         };
-        let selected = select.iter().map(|&column| source.field(column));
-        let mut fields: Vec<Field> = selected.map(|own| field(&own.name, own.kind)).collect();
-        fields.push(field(ROW, Kind::Integer));
-        fields.push(field("_score", Kind::Float));
-        fields.push(field("_rank", Kind::Integer));
-        fields.push(field("_complete", Kind::Boolean));
-        if extras.durability {
-            fields.push(field("_since", source.time_kind()));
-            fields.push(field("_until", source.time_kind()));
-        }
-        if extras.claims {
-            fields.push(field("_claim", Kind::Text));
-        }
-        let schema = Arc::new(arrow_schema::Schema::new(fields));
         Ok(Self {
+            schema: Arc::new(arrow_schema::Schema::new(
+                all.iter().map(field).collect::<Vec<_>>(),
+            )),
+            kinds: all.iter().map(|&(_, kind)| kind).collect(),
+            of_rivals: [&[source.row(), source.time], named].concat(),
+            shown_of_rivals,
             select,
             extras,
             zone,
-            schema,
         })
     }
 
-    /// A batch of the result's first columns, with timestamps marked with the query's zone.
+    /// A batch of the result, with timestamps marked with the query's zone.
     pub fn batch(&self, columns: Vec<ArrayRef>) -> Result<RecordBatch> {
-        let places: Vec<usize> = (0..columns.len()).collect();
-        let schema = Arc::new(self.schema.project(&places)?);
+        let schema = self.schema.clone();
         let columns = columns
             .into_iter()
             .map(|column| in_zone(column, self.zone.name()));
@@ -79,8 +102,40 @@ impl ResultColumns {
     }
 }
 
+/// The name and kind of each column that follows the source's.
+fn added_columns(
+    source: &Schema,
+    extras: Extras,
+    shown_of_rivals: &[usize],
+) -> Vec<(String, Kind)> {
+    let time = source.time_kind();
+    let mut added = Vec::new();
+    let mut add = |name: &str, kind| added.push((name.to_owned(), kind));
+    add(ROW, Kind::Integer);
+    add("_score", Kind::Float);
+    add("_rank", Kind::Integer);
+    add("_complete", Kind::Boolean);
+    if extras.durability {
+        add("_since", time);
+        add("_until", time);
+    }
+    if extras.rival {
+        add("_rival_row", Kind::Integer);
+        add("_rival_time", time);
+        add("_rival_score", Kind::Float);
+        add(MARGIN, Kind::Float);
+        for own in shown_of_rivals.iter().map(|&column| source.field(column)) {
+            add(&format!("_rival_{}", own.name), own.kind);
+        }
+    }
+    if extras.claims {
+        add("_claim", Kind::Text);
+    }
+    added
+}
+
 /// The numbers of the named source columns, each once. No names means all of them.
-fn selected_columns(source: &Schema, names: &[String]) -> Result<Vec<usize>> {
+fn selected_columns(source: &Schema, names: &[String], extras: Extras) -> Result<Vec<usize>> {
     if names.is_empty() {
         return Ok((0..source.fields.len()).collect());
     }
@@ -90,7 +145,11 @@ fn selected_columns(source: &Schema, names: &[String]) -> Result<Vec<usize>> {
         .iter()
         .filter(|name| !RESERVED.contains(&name.as_str()))
     {
-        let column = source.find(name).map_err(|error| error.within("select"))?;
+        let is_of_rivals = extras.rival && (name == MARGIN || name.starts_with("_rival_"));
+        let column = match source.find(name) {
+            Err(_) if is_of_rivals => continue,
+            found => found.map_err(|error| error.within("select"))?,
+        };
         if column != source.row() && !select.contains(&column) {
             select.push(column);
         }
@@ -123,6 +182,8 @@ mod tests {
         let fields = vec![
             Field::new("day", Kind::Date),
             Field::new("rain", Kind::Float),
+            Field::new("time", Kind::Text),
+            Field::new("_margin", Kind::Text),
         ];
         let source = Schema {
             fields,
@@ -137,7 +198,16 @@ mod tests {
 
     #[test]
     fn no_selection_gives_every_source_column() {
-        let expected = ["day", "rain", "_row", "_score", "_rank", "_complete"];
+        let expected = [
+            "day",
+            "rain",
+            "time",
+            "_margin",
+            "_row",
+            "_score",
+            "_rank",
+            "_complete",
+        ];
         assert_eq!(names(&[], Extras::default()), expected);
     }
 
@@ -151,10 +221,31 @@ mod tests {
     }
 
     #[test]
+    fn rivals_get_the_named_columns_and_take_their_names_from_the_source() {
+        let extras = Extras {
+            rival: true,
+            ..Extras::default()
+        };
+        let names = names(&["time", "_margin", "_rival_row"], extras);
+        assert_eq!(names[..2], ["time", "_margin_1"]);
+        assert_eq!(
+            names[6..],
+            [
+                "_rival_row",
+                "_rival_time",
+                "_rival_score",
+                "_margin",
+                "_rival__margin"
+            ]
+        );
+    }
+
+    #[test]
     fn extras_come_last() {
         let extras = Extras {
             durability: true,
             claims: true,
+            rival: false,
         };
         assert_eq!(
             names(&["_row"], extras)[4..],

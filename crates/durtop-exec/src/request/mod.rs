@@ -2,6 +2,7 @@
 //! the same query, so only text has to travel.
 
 mod columns;
+mod order;
 mod standing;
 
 use durtop_core::internal::{Query, Sampler};
@@ -9,6 +10,7 @@ use durtop_core::{Algorithm, Question, Result, Ties};
 use durtop_proto::v1 as pb;
 
 pub use columns::{Extras, ResultColumns};
+pub use order::{Order, SortKey};
 pub use standing::Standing;
 
 use crate::data::Outline;
@@ -20,30 +22,50 @@ pub struct Compiled {
     pub columns: ResultColumns,
     /// The source columns that a table needs for the query to run on it.
     pub ranked_columns: Vec<usize>,
+    /// Those that are fetched for an answer: the selected ones, `_row`, and any that `having` reads.
+    pub fetched_columns: Vec<usize>,
 }
 
 impl Compiled {
     pub fn new(request: &pb::QueryRequest, data: &dyn Outline) -> Result<Self> {
         let schema = data.schema();
-        let query = Query::new(question(request)?, schema, &|column| data.range(column))?;
+        let query = Query::new(
+            question(request)?,
+            schema,
+            &|column| data.range(column),
+            &|| data.last_time(),
+        )?;
         let extras = Extras {
             durability: request.durability,
             claims: request.claims,
+            rival: request.rival,
         };
         let columns = ResultColumns::new(schema, &request.select, extras, query.zone.clone())?;
+        let mut fetched_columns = columns.select.clone();
+        fetched_columns.push(schema.row());
+        fetched_columns.extend(query.having.iter().flat_map(|having| &having.columns));
         Ok(Self {
             ranked_columns: query.ranked_columns(schema),
+            fetched_columns,
             query,
             columns,
         })
+    }
+
+    /// Can a shard make the result's rows, once it knows the answers' standings?
+    pub fn shards_finish_rows(&self) -> bool {
+        !self.columns.extras.any() && self.query.having.is_none()
     }
 }
 
 /// Compiles just the parts of a request that a sample of its scores needs.
 pub fn sampler(request: &pb::QueryRequest, data: &dyn Outline) -> Result<Sampler> {
-    Sampler::new(&question(request)?, data.schema(), &|column| {
-        data.range(column)
-    })
+    Sampler::new(
+        &question(request)?,
+        data.schema(),
+        &|column| data.range(column),
+        &|| data.last_time(),
+    )
 }
 
 /// The question that a request asks, whatever dataset it is put to.
@@ -59,10 +81,15 @@ pub fn question(request: &pb::QueryRequest) -> Result<Question> {
     question.tz = request.tz.clone();
     question.lowest = request.lowest;
     question.complete = request.complete;
-    question.ties = match known("ties", request.ties)? {
-        pb::Ties::Unspecified | pb::Ties::Share => Ties::Share,
-        pb::Ties::Strict => Ties::Strict,
-    };
+    question.having = request.having.clone();
+    question.min_history = request.min_history.clone();
+    question.last = request.last.clone();
+    question.rival = request.rival;
+    match known("ties", request.ties)? {
+        pb::Ties::Unspecified | pb::Ties::Share => question.ties = Ties::Share,
+        pb::Ties::Strict => question.ties = Ties::Strict,
+        pb::Ties::First => question.ties_first = true,
+    }
     question.algorithm = match known("algorithm", request.algorithm)? {
         pb::Algorithm::Unspecified | pb::Algorithm::Auto => Algorithm::Auto,
         pb::Algorithm::TBase => Algorithm::TBase,

@@ -42,6 +42,7 @@ impl Standing {
                 .iter()
                 .map(|answer| u8::from(answer.complete))
                 .collect(),
+            of_rivals: false,
         }
     }
 

@@ -5,7 +5,7 @@
 use std::ops::Range;
 
 use bytes::Bytes;
-use durtop_core::internal::{Interval, Time};
+use durtop_core::internal::{Interval, Rival, Time};
 use durtop_proto::v1 as pb;
 
 use super::{instant, time};
@@ -107,6 +107,44 @@ impl Floats<'_> {
     #[inline]
     pub fn get(self, place: usize) -> f64 {
         f64::from_le_bytes(self.0[place])
+    }
+}
+
+pub fn pack_rivals(rivals: impl Iterator<Item = Option<Rival>> + Clone) -> Option<pb::Rivals> {
+    Some(pb::Rivals {
+        positions: pack_integers(
+            rivals
+                .clone()
+                .map(|rival| rival.map_or(0, |rival| rival.position)),
+        ),
+        scores: pack_floats(rivals.map(|rival| rival.map_or(f64::NAN, |rival| rival.score))),
+    })
+}
+
+/// A record or none, for each item of a list.
+#[derive(Clone, Copy)]
+pub struct Rivals<'a> {
+    positions: Integers<'a>,
+    scores: Floats<'a>,
+}
+
+impl<'a> Rivals<'a> {
+    /// `None` unless there are `count` of them.
+    pub fn read(packed: &'a Option<pb::Rivals>, count: usize) -> Option<Self> {
+        let packed = packed.as_ref()?;
+        Some(Self {
+            positions: Integers::read(&packed.positions, count)?,
+            scores: Floats::read(&packed.scores, count)?,
+        })
+    }
+
+    #[inline]
+    pub fn get(self, place: usize) -> Option<Rival> {
+        let rival = Rival {
+            position: self.positions.get(place),
+            score: self.scores.get(place),
+        };
+        (!rival.score.is_nan()).then_some(rival)
     }
 }
 

@@ -2,13 +2,13 @@
 
 mod lists;
 
-use durtop_core::internal::{Field, Interval, Kind, Mark, Time};
+use durtop_core::internal::{Coverage, Field, Interval, Kind, Mark, Time};
 use durtop_core::{Error, ErrorKind, Result};
 use durtop_proto::v1 as pb;
 
 pub(crate) use lists::{
-    Floats, Groups, Integers, Small, Times, pack_floats, pack_groups, pack_integers, pack_small,
-    pack_times,
+    Floats, Groups, Integers, Rivals, Small, Times, pack_floats, pack_groups, pack_integers,
+    pack_rivals, pack_small, pack_times,
 };
 
 /// The gRPC status code of each kind of error. They are plain numbers here, since a task's failure
@@ -84,6 +84,27 @@ pub(crate) fn decode_mark(mark: pb::Mark) -> Mark {
     Mark {
         time: time(mark.time),
         score: mark.score,
+    }
+}
+
+pub(crate) fn encode_coverage(coverage: &Coverage) -> pb::Coverage {
+    let ranges = coverage.extent.iter().chain(&coverage.longest);
+    pb::Coverage {
+        times: ranges
+            .flat_map(|range| [range.from, range.to])
+            .filter_map(instant)
+            .collect(),
+        gaps: coverage.gaps,
+    }
+}
+
+pub(crate) fn decode_coverage(coverage: &pb::Coverage) -> Coverage {
+    let pairs = coverage.times.as_chunks().0.iter();
+    let mut ranges = pairs.map(|&[from, to]| interval(Some(from), Some(to)));
+    Coverage {
+        extent: ranges.next(),
+        gaps: coverage.gaps,
+        longest: ranges.collect(),
     }
 }
 
