@@ -5,8 +5,8 @@ const ALONE_BYTES: u64 = 8 << 20;
 /// The same for a query of a batch whose turn has not come, since about a hundred wait at once.
 const WAITING_BYTES: u64 = 512 << 10;
 
-/// A page is copied several times on its way to a client, which is much faster while it fits the
-/// processor's cache. But it should have rows enough that the cost of a task is lost in theirs.
+/// The rows of a query in bulk are gathered and then copied several times, which is much faster while
+/// they fit the processor's cache. But a page should have enough that the cost of a task is lost in theirs.
 const LEAST_PAGE_BYTES: u64 = 512 << 10;
 const MOST_PAGE_BYTES: u64 = 2 << 20;
 const ROWS_PER_PAGE: u64 = 4_096;
@@ -98,7 +98,7 @@ impl Allowance {
     /// The best size that takes no more than so many bytes.
     fn page_of(self, most_bytes: u64) -> PageSize {
         let most_bytes = most_bytes.min(MOST_PAGE_BYTES);
-        let bytes = if self.crosses_network {
+        let bytes = if self.crosses_network && self.is_in_bulk() {
             most_bytes.min(LEAST_PAGE_BYTES.max(ROWS_PER_PAGE * self.row_bytes))
         } else {
             most_bytes

@@ -3,7 +3,9 @@
 use std::sync::Arc;
 
 use durtop_core::Result;
+use durtop_core::internal::{Coverage, Interval};
 use durtop_proto::v1::task::Kind;
+use durtop_proto::v1::work_response::Outcome;
 use durtop_proto::{Event, v1 as pb};
 use futures::future::{ready, try_join_all};
 use futures::{FutureExt, StreamExt, TryStreamExt, stream};
@@ -12,7 +14,7 @@ use super::pager::Pager;
 use super::run::Run;
 use super::sink::{Pieces, Sink};
 use crate::plan::{Plan, ShardTop};
-use crate::wire::decode_mark;
+use crate::wire::{decode_coverage, decode_mark, unexpected_reply};
 
 /// Sends a query's header, rows and summary.
 pub async fn answer(run: Arc<Run>, mut sink: Sink) -> Result<pb::Summary> {
@@ -32,8 +34,9 @@ pub async fn answer(run: Arc<Run>, mut sink: Sink) -> Result<pb::Summary> {
 /// The answer in order, in pieces that are never empty. Its session must be driven meanwhile.
 pub fn rows(run: Arc<Run>) -> Pieces {
     let pieces = stream::once(pieces_of_each_shard(run.clone())).try_flatten();
-    pieces
-        .try_filter(|piece| ready(piece.rows() > 0))
+    let pieces = pieces.try_filter(|piece| ready(piece.rows() > 0)).boxed();
+    run.order
+        .apply(pieces, run.session.crosses_network())
         .inspect_ok(move |piece| run.count_answers(piece.rows()))
         .boxed()
 }
@@ -84,5 +87,22 @@ async fn survey(run: &Arc<Run>) -> Result<Plan> {
         ));
     }
     plan.learn(tops);
+    if run.columns.extras.claims && !plan.answering.is_empty() {
+        plan.coverage = coverage(run).await?;
+    }
     Ok(plan)
+}
+
+/// Whether a gap is unusual depends on all the others, so every shard is asked.
+async fn coverage(run: &Arc<Run>) -> Result<Coverage> {
+    let asks =
+        (0..run.shards().len()).map(|shard| run.ask(shard, Interval::ALL, Kind::Coverage(true)));
+    let mut all = Coverage::default();
+    for outcome in try_join_all(asks).await? {
+        let Outcome::Coverage(share) = outcome else {
+            return Err(unexpected_reply());
+        };
+        all.extend(decode_coverage(&share));
+    }
+    Ok(all)
 }
