@@ -1,145 +1,258 @@
 //! Finds what can truly be said of each answer.
 //!
 //! A claim covers the longest period over which the record's rank holds: its window, extended on
-//! each side that the window looks to, up to the nearest record that beats it.
+//! each side that the window looks to, up to the nearest record that beats it. It goes by the scores
+//! as they are printed, so records that differ only in digits that are not shown are joint.
 
-use std::sync::Arc;
-
-use arrow_array::{ArrayRef, LargeStringArray};
+use arrow_array::ArrayRef;
+use durtop_core::Result;
 use durtop_core::internal::Direction::{Ahead, Back};
-use durtop_core::internal::{ANY_SCORE, Direction, Interval, Sides, Span, Time};
-use durtop_core::{Result, Ties};
+use durtop_core::internal::{ANY_SCORE, Direction, Interval, Sides, Span, Time, printed};
 
 use super::candidate::{Candidate, by_group};
-use super::counts::Counts;
+use super::counts::{Counts, Narrowing};
 use super::rounds::Rounds;
-use super::sentence::{Claim, Edge, Wording};
+use super::sentence::{CLAUSES, Claim, Edge, Wording};
 
-/// The column `_claim`.
-pub async fn claims(rounds: Rounds<'_>, answers: &[Candidate]) -> Result<ArrayRef> {
+/// The lowest scores that print as high as an answer's, and higher.
+#[derive(Clone, Copy)]
+struct Bars {
+    as_good: f64,
+    better: f64,
+}
+
+/// A record's rank as a sentence gives it, and where that ends.
+struct Reign {
+    rank: u64,
+    is_joint: bool,
+    /// The time of the nearest record that would worsen the rank.
+    nearest_better: Sides<Option<Time>>,
+}
+
+/// The answers of one part of a page, with what every search needs of them.
+#[derive(Clone, Copy)]
+struct Subjects<'a> {
+    rounds: Rounds<'a>,
+    answers: &'a [Candidate],
+    bars: &'a [Bars],
+    /// The sides that the window looks to.
+    looks: Sides<bool>,
+}
+
+/// The clauses of each answer's sentence, which are joined once its cells are known.
+pub async fn claims(rounds: Rounds<'_>, answers: &[Candidate]) -> Result<[ArrayRef; CLAUSES]> {
     let run = rounds.run;
-    let window = &run.query.window;
-    let looks = Sides {
-        before: window.back != Span::ZERO,
-        after: window.ahead != Span::ZERO,
+    let bars_of = |answer: &Candidate| {
+        let alike = printed::alike(answer.score);
+        Bars {
+            as_good: alike.low,
+            better: alike.high.next_up(),
+        }
     };
-    let standings = standings(rounds, answers).await?;
-    let nearest_better = nearest_better(rounds, answers, &standings, looks).await?;
-    let periods: Vec<Interval> = (answers.iter().zip(&nearest_better))
-        .map(|(answer, &better)| unbeaten_period(answer.time, looks, better))
-        .collect();
+    let bars: Vec<Bars> = answers.iter().map(bars_of).collect();
+    let looks = Sides {
+        before: run.query.window.back != Span::ZERO,
+        after: run.query.window.ahead != Span::ZERO,
+    };
+    let subjects = Subjects {
+        rounds,
+        answers,
+        bars: &bars,
+        looks,
+    };
+    let reigns = match run.query.row_window {
+        None => subjects.reigns_in_time().await?,
+        Some(_) => subjects.reigns_in_rows().await?,
+    };
 
-    // The better records and the answer itself make up its rank, so one more as good is a tie.
-    let mut as_good = Counts::up_to(Back);
-    for (i, answer) in answers.iter().enumerate() {
-        as_good.push(
-            i,
-            answer.group,
-            periods[i],
-            answer.score,
-            standings[i].rank + 1,
-        );
-    }
-    let mut first = end_of_data(answers, Ahead, |i| periods[i].from == Time::MIN);
-    let mut last = end_of_data(answers, Back, |i| periods[i].to == Time::MAX);
-    rounds
-        .finish(&mut [&mut as_good, &mut first, &mut last])
-        .await?;
-    let as_good = as_good.totals(answers.len());
+    let mut first = end_of_data(answers, Ahead, |i| {
+        looks.before && reigns[i].nearest_better.before.is_none()
+    });
+    let mut last = end_of_data(answers, Back, |i| {
+        looks.after && reigns[i].nearest_better.after.is_none()
+    });
+    rounds.finish(&mut [&mut first, &mut last]).await?;
     let first = first.times(answers.len());
     let last = last.times(answers.len());
 
-    let wording = Wording::new(&run.query, run.session.data.schema());
+    let mut wording = Wording::new(&run.query, run.session.data.schema(), &rounds.plan.coverage);
     let mut group_start = 0;
-    let sentences = answers.iter().enumerate().map(|(i, answer)| {
+    for (i, (answer, reign)) in answers.iter().zip(&reigns).enumerate() {
         if answer.group != answers[group_start].group {
             group_start = i;
         }
         let claim = Claim {
-            rank: standings[i].rank,
-            is_joint: as_good[i] > standings[i].rank,
+            rank: reign.rank,
+            is_joint: reign.is_joint,
             edges: Sides {
                 before: edge(
-                    nearest_better[i].before,
+                    reign.nearest_better.before,
                     first[group_start].filter(|_| looks.before),
                 ),
                 after: edge(
-                    nearest_better[i].after,
+                    reign.nearest_better.after,
                     last[group_start].filter(|_| looks.after),
                 ),
             },
         };
-        wording.sentence(answer, rounds.groups.key(answer.group), &claim)
-    });
-    Ok(Arc::new(LargeStringArray::from_iter_values(sentences)))
+        wording.add(answer, rounds.hits.groups.key(answer.group), &claim);
+    }
+    Ok(wording.finish())
 }
 
-/// A record's rank as a sentence gives it.
-#[derive(Clone, Copy)]
-struct Standing {
-    rank: u64,
-    /// The lowest score that would worsen that rank.
-    bar: f64,
-}
+impl Subjects<'_> {
+    fn each(&self) -> impl Iterator<Item = (usize, &Candidate, Bars)> {
+        self.answers
+            .iter()
+            .enumerate()
+            .map(|(i, answer)| (i, answer, self.bars[i]))
+    }
 
-/// A strict rank counts equal rivals too, but in plain words they make it joint. So a record that
-/// has equals in its window is ranked again by the better rivals alone.
-async fn standings(rounds: Rounds<'_>, answers: &[Candidate]) -> Result<Vec<Standing>> {
-    let ties = rounds.run.query.question.ties;
-    let as_ranked = |answer: &Candidate| Standing {
-        rank: answer.rank,
-        bar: ties.bar(answer.score),
-    };
-    let mut standings: Vec<Standing> = answers.iter().map(as_ranked).collect();
-    if ties == Ties::Share {
-        return Ok(standings);
+    fn directions(mut self) -> impl Iterator<Item = Direction> {
+        let looks = [Back, Ahead].map(|direction| *self.looks.towards(direction));
+        [Back, Ahead]
+            .into_iter()
+            .zip(looks)
+            .filter_map(|(direction, looks)| looks.then_some(direction))
     }
-    let mut better = Counts::up_to(Back);
-    for (i, answer) in answers.iter().enumerate() {
-        let bar = Ties::Share.bar(answer.score);
-        better.push(i, answer.group, answer.window, bar, answer.rank - 1);
+
+    /// Runs one list of counts for each side that the window looks to.
+    async fn on_each_side(
+        self,
+        new: fn(Direction) -> Counts,
+        push: impl Fn(&mut Counts, usize, &Candidate, Bars),
+    ) -> Result<Sides<Counts>> {
+        let mut lists = Sides {
+            before: new(Back),
+            after: new(Ahead),
+        };
+        for direction in self.directions() {
+            for (i, answer, bars) in self.each() {
+                push(lists.towards(direction), i, answer, bars);
+            }
+        }
+        self.rounds
+            .finish(&mut [&mut lists.before, &mut lists.after])
+            .await?;
+        Ok(lists)
     }
-    rounds.finish(&mut [&mut better]).await?;
-    let better = better.totals(answers.len());
-    for (i, answer) in answers.iter().enumerate() {
-        let rank = better[i] + 1;
-        if rank < answer.rank {
-            standings[i] = Standing {
-                rank,
-                bar: Ties::Share.bar(answer.score),
+
+    fn times(self, lists: &Sides<Counts>) -> Vec<Sides<Option<Time>>> {
+        let count = self.answers.len();
+        let both = lists
+            .before
+            .times(count)
+            .into_iter()
+            .zip(lists.after.times(count));
+        both.map(|(before, after)| Sides { before, after })
+            .collect()
+    }
+
+    fn totals(self, lists: &Sides<Counts>) -> Vec<Sides<u64>> {
+        let count = self.answers.len();
+        let both = lists
+            .before
+            .totals(count)
+            .into_iter()
+            .zip(lists.after.totals(count));
+        both.map(|(before, after)| Sides { before, after })
+            .collect()
+    }
+
+    async fn reigns_in_time(self) -> Result<Vec<Reign>> {
+        let Self {
+            rounds, answers, ..
+        } = self;
+        let query = &rounds.run.query;
+        // A rank may count rivals that print the same, but in plain words those make it joint. So
+        // each record is ranked again by the better ones alone.
+        let mut better = Counts::up_to(Back);
+        for (i, answer, bars) in self.each() {
+            better.push(i, answer.group, answer.window, bars.better, answer.rank - 1);
+        }
+        rounds.finish(&mut [&mut better]).await?;
+        let better = better.totals(answers.len());
+
+        let push_nearest = |counts: &mut Counts, i: usize, answer: &Candidate, bars: Bars| {
+            let equal_beats = query.bar(answer.score, counts.direction) == answer.score;
+            let is_joint_already = better[i] + 1 < answer.rank;
+            let bar = if equal_beats && !is_joint_already {
+                bars.as_good
+            } else {
+                bars.better
             };
-        }
-    }
-    Ok(standings)
-}
+            let times = match counts.direction {
+                Back => Interval::before(answer.window.from),
+                Ahead => Interval::after(answer.window.to),
+            };
+            counts.push(i, answer.group, times, bar, 1);
+        };
+        let nearest_better = self.times(&self.on_each_side(Counts::nth, push_nearest).await?);
 
-/// The time of the nearest record beyond each answer's window that would worsen its rank, on the
-/// sides that the window `looks` to.
-async fn nearest_better(
-    rounds: Rounds<'_>,
-    answers: &[Candidate],
-    standings: &[Standing],
-    looks: Sides<bool>,
-) -> Result<Vec<Sides<Option<Time>>>> {
-    let mut earlier = Counts::nth(Back);
-    let mut later = Counts::nth(Ahead);
-    for (i, (answer, standing)) in answers.iter().zip(standings).enumerate() {
-        let &Candidate { group, window, .. } = answer;
-        if looks.before {
-            earlier.push(i, group, Interval::before(window.from), standing.bar, 1);
+        // The better records and the answer itself make up its rank, so one more as good is a tie.
+        let mut as_good = Counts::up_to(Back);
+        for (i, answer, bars) in self.each() {
+            let period = unbeaten_period(answer.time, self.looks, nearest_better[i]);
+            as_good.push(i, answer.group, period, bars.as_good, better[i] + 2);
         }
-        if looks.after {
-            later.push(i, group, Interval::after(window.to), standing.bar, 1);
-        }
+        rounds.finish(&mut [&mut as_good]).await?;
+        let as_good = as_good.totals(answers.len());
+        let reign = |i: usize| Reign {
+            rank: better[i] + 1,
+            is_joint: as_good[i] > better[i] + 1,
+            nearest_better: nearest_better[i],
+        };
+        Ok((0..answers.len()).map(reign).collect())
     }
-    rounds.finish(&mut [&mut earlier, &mut later]).await?;
-    let both = earlier
-        .times(answers.len())
-        .into_iter()
-        .zip(later.times(answers.len()));
-    Ok(both
-        .map(|(before, after)| Sides { before, after })
-        .collect())
+
+    /// Every count starts from the answer's own row, since its window does.
+    async fn reigns_in_rows(self) -> Result<Vec<Reign>> {
+        let rounds = self.rounds;
+        let push_in_window = |counts: &mut Counts, i: usize, answer: &Candidate, bars: Bars| {
+            let narrowing = Narrowing {
+                rows: rounds
+                    .run
+                    .query
+                    .row_window
+                    .and_then(|window| window.side(counts.direction)),
+                ..rounds.anchored_at(answer)
+            };
+            let times = answer.times_towards(counts.direction);
+            counts.push_narrowed(
+                i,
+                answer.group,
+                times,
+                bars.better,
+                answer.rank - 1,
+                narrowing,
+            );
+        };
+        let in_window = self.totals(&self.on_each_side(Counts::up_to, push_in_window).await?);
+        let push_next = |counts: &mut Counts, i: usize, answer: &Candidate, bars: Bars| {
+            let nth = *{ in_window[i] }.towards(counts.direction) + 1;
+            rounds.push_beside(counts, i, answer, Interval::ALL, bars.better, nth);
+        };
+        let nearest_better = self.times(&self.on_each_side(Counts::nth, push_next).await?);
+
+        // The period leaves out the whole time of the record that ends it, which may have others.
+        let in_period = async |bar: fn(Bars) -> f64| {
+            let push = |counts: &mut Counts, i: usize, answer: &Candidate, bars: Bars| {
+                let mut this_side = Sides::default();
+                *this_side.towards(counts.direction) = true;
+                let period = unbeaten_period(answer.time, this_side, nearest_better[i]);
+                rounds.push_beside(counts, i, answer, period, bar(bars), answer.rank);
+            };
+            Result::Ok(self.totals(&self.on_each_side(Counts::up_to, push).await?))
+        };
+        let better = in_period(|bars| bars.better).await?;
+        let as_good = in_period(|bars| bars.as_good).await?;
+        let reign = |i: usize| Reign {
+            rank: better[i].before + better[i].after + 1,
+            is_joint: as_good[i] != better[i],
+            nearest_better: nearest_better[i],
+        };
+        Ok((0..self.answers.len()).map(reign).collect())
+    }
 }
 
 /// The period over which the rank of a record at `time` holds: up to, but not including, the

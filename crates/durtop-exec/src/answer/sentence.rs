@@ -1,8 +1,19 @@
 //! Puts a claim into English.
 
-use durtop_core::internal::{Clock, Query, Schema, Sides, Time, group_values};
+use std::sync::Arc;
+
+use arrow_array::ArrayRef;
+use arrow_array::builder::LargeStringBuilder;
+use durtop_core::internal::{
+    Clock, Coverage, Interval, Query, Schema, Sides, Time, printed, tidied,
+};
 
 use super::candidate::Candidate;
+use super::group_phrase::group_phrase;
+
+/// A sentence is made in so many clauses: the record, what it achieved, and any remark on the data.
+/// What is said of a rival goes between them.
+pub const CLAUSES: usize = 3;
 
 /// Where one side of a claim's period ends.
 #[derive(Clone, Copy)]
@@ -10,6 +21,7 @@ pub enum Edge {
     /// The window does not look this way.
     OwnTime,
     Beaten(Time),
+    /// The outermost of the records that the answer is ranked against.
     EndOfData(Time),
 }
 
@@ -21,41 +33,45 @@ pub struct Claim {
     pub edges: Sides<Edge>,
 }
 
-/// The words that all the sentences of one query share.
+/// Writes the sentences of one query.
 pub struct Wording<'a> {
     query: &'a Query,
     schema: &'a Schema,
+    coverage: &'a Coverage,
     /// What the score is called.
     label: String,
     /// The filter as a closing clause, or nothing.
     condition: String,
+    clauses: [LargeStringBuilder; CLAUSES],
 }
 
 impl<'a> Wording<'a> {
-    pub fn new(query: &'a Query, schema: &'a Schema) -> Self {
-        let words: Vec<&str> = query.question.filter.split_whitespace().collect();
-        let mut condition = words.join(" ");
+    pub fn new(query: &'a Query, schema: &'a Schema, coverage: &'a Coverage) -> Self {
+        let mut condition = tidied(&query.question.filter);
         if !condition.is_empty() {
             condition.insert_str(0, ", where ");
         }
         Self {
             query,
             schema,
+            coverage,
             label: query.label(schema),
             condition,
+            clauses: Default::default(),
         }
     }
 
-    /// As in "2013-09-11: temp_max 33.9, the joint highest since 2012-08-16".
-    pub fn sentence(&self, answer: &Candidate, key: &[u8], claim: &Claim) -> String {
+    /// Adds a sentence such as "2013-09-11: temp_max 33.9, the joint highest since 2012-08-16".
+    pub fn add(&mut self, answer: &Candidate, key: &[u8], claim: &Claim) {
         let Self {
             query,
             label,
             condition,
             ..
-        } = self;
-        let time = query.window.clock.text(answer.time);
-        let score = number(query.shown(answer.score));
+        } = &*self;
+        let clock = &query.window.clock;
+        let time = clock.text(answer.time);
+        let score = printed::text(query.shown(answer.score));
         let joint = if claim.is_joint { "joint " } else { "" };
         let place = ordinal(claim.rank);
         let best = if query.question.lowest {
@@ -63,29 +79,70 @@ impl<'a> Wording<'a> {
         } else {
             "highest"
         };
-        let group = self.group(key);
-        let period = period(claim.edges, &query.window.clock);
-        format!("{time}: {label} {score}, the {joint}{place}{best}{group} {period}{condition}")
+        let group = group_phrase(query, self.schema, key);
+        let period = period(claim.edges, self.coverage.extent, clock);
+        let clauses = [
+            format!("{time}: {label} {score}"),
+            format!(", the {joint}{place}{best}{group} {period}{condition}"),
+            remark(claim.edges, answer.time, self.coverage, clock),
+        ];
+        for (column, clause) in self.clauses.iter_mut().zip(clauses) {
+            column.append_value(clause);
+        }
     }
 
-    /// As in " for team LAL, season 2006", or nothing for a query without groups.
-    fn group(&self, key: &[u8]) -> String {
-        let mut phrase = String::new();
-        for (&column, value) in self.query.by.iter().zip(group_values(key)) {
-            phrase += if phrase.is_empty() { " for " } else { ", " };
-            phrase += &format!(
-                "{} {}",
-                self.schema.field(column).name,
-                value.unwrap_or("missing")
-            );
-        }
-        phrase
+    /// A column for each clause.
+    pub fn finish(self) -> [ArrayRef; CLAUSES] {
+        self.clauses
+            .map(|mut column| Arc::new(column.finish()) as ArrayRef)
     }
 }
 
-fn period(edges: Sides<Edge>, clock: &Clock) -> String {
-    let since = edge_phrase(edges.before, "begins", clock);
-    let until = edge_phrase(edges.after, "ends", clock);
+/// A rival as a sentence names it.
+pub struct NamedRival<'a> {
+    pub score: f64,
+    pub time: Time,
+    /// Its selected cells in brackets, or nothing.
+    pub details: &'a str,
+}
+
+/// As in "; it beat 37 (player Ann) on 1983-10-28 by 3". Scores are as users see them.
+pub fn rival_clause(query: &Query, score: f64, rival: &NamedRival<'_>) -> String {
+    let clock = &query.window.clock;
+    let on = if clock.kind() == durtop_core::internal::Kind::Date {
+        "on"
+    } else {
+        "at"
+    };
+    let record = format!(
+        "{}{} {on} {}",
+        printed::text(rival.score),
+        rival.details,
+        clock.text(rival.time)
+    );
+    let margin = printed::distance(score, rival.score);
+    if margin == 0.0 {
+        return format!("; it equalled {record}");
+    }
+    let is_better = (score > rival.score) != query.question.lowest;
+    let verb = if is_better { "beat" } else { "trailed" };
+    format!("; it {verb} {record} by {}", printed::text(margin))
+}
+
+/// `extent` has the first and last time of the whole dataset.
+fn period(edges: Sides<Edge>, extent: Option<Interval>, clock: &Clock) -> String {
+    let since = edge_phrase(
+        edges.before,
+        extent.map(|extent| extent.from),
+        ["begins", "first"],
+        clock,
+    );
+    let until = edge_phrase(
+        edges.after,
+        extent.map(|extent| extent.to),
+        ["ends", "last"],
+        clock,
+    );
     match (since, until) {
         (Some(since), Some(until)) => format!("since {since} and until {until}"),
         (Some(since), None) => format!("since {since}"),
@@ -94,35 +151,49 @@ fn period(edges: Sides<Edge>, clock: &Clock) -> String {
     }
 }
 
-/// `verb` says what the data does on this side.
-fn edge_phrase(edge: Edge, verb: &str, clock: &Clock) -> Option<String> {
+/// The words say what the data does on this side, and which record of a group lies there.
+fn edge_phrase(
+    edge: Edge,
+    end_of_all: Option<Time>,
+    [verb, which]: [&str; 2],
+    clock: &Clock,
+) -> Option<String> {
+    let when = |time| match clock.year(time) {
+        Some(year) => format!("in {year}"),
+        None => format!("at {}", clock.text(time)),
+    };
     match edge {
         Edge::OwnTime => None,
         Edge::Beaten(time) => Some(clock.text(time)),
-        Edge::EndOfData(time) => Some(match clock.year(time) {
-            Some(year) => format!("the data {verb} in {year}"),
-            None => format!("the data {verb} at {}", clock.text(time)),
-        }),
+        // A group, a filter or a column may start later than the data does.
+        Edge::EndOfData(time) if end_of_all.map(when) == Some(when(time)) => {
+            Some(format!("the data {verb} {}", when(time)))
+        }
+        Edge::EndOfData(time) => Some(format!("its {which} record {}", when(time))),
     }
 }
 
-/// Twelve significant digits: enough for any measurement, without the noise of binary arithmetic.
-/// Whole numbers are exact.
-fn number(value: f64) -> String {
-    if value == 0.0 {
-        // Also for negative zero.
-        return "0".to_owned();
-    }
-    let mut rounded = value;
-    if value.fract() != 0.0 {
-        rounded = format!("{value:.11e}").parse().unwrap_or(value);
-    }
-    let reads_well_in_full = (1e-6..1e16).contains(&rounded.abs());
-    if reads_well_in_full {
-        rounded.to_string()
-    } else {
-        format!("{rounded:e}")
-    }
+/// Names the longest of the unusual gaps that a claim's period spans, if there is one.
+fn remark(edges: Sides<Edge>, own_time: Time, coverage: &Coverage, clock: &Clock) -> String {
+    let time_of = |edge| match edge {
+        Edge::OwnTime => own_time,
+        Edge::Beaten(time) | Edge::EndOfData(time) => time,
+    };
+    let period = Interval::new(time_of(edges.before), time_of(edges.after));
+    let mut gaps = coverage
+        .unusual_gaps()
+        .iter()
+        .filter(|&&gap| period.covers(gap));
+    let Some(longest) = gaps.next() else {
+        return String::new();
+    };
+    let others = match gaps.count() {
+        0 => String::new(),
+        1 => ", and one other long gap".to_owned(),
+        count => format!(", and {count} other long gaps"),
+    };
+    let [from, to] = [longest.from, longest.to].map(|time| clock.text(time));
+    format!("; the data has a gap from {from} to {to}{others}")
 }
 
 /// The word before "highest", with its space. The first needs none.
@@ -157,32 +228,38 @@ mod tests {
     }
 
     #[test]
-    fn numbers_lose_the_noise_of_binary_arithmetic() {
-        let values = [27.0, -22.900_000_000_000_002, -0.0, 1.5e-9];
-        assert_eq!(values.map(number), ["27", "-22.9", "0", "1.5e-9"]);
-    }
-
-    #[test]
     fn a_period_names_the_better_record_or_the_end_of_the_data() {
         let dates = Clock::new(Kind::Date, Zone::utc());
-        let day = dates.parse("2012-08-16").unwrap();
+        let day = |text| dates.parse(text).unwrap();
+        let extent = Some(Interval::new(day("1990-01-01"), day("2012-12-31")));
         let edges = Sides {
-            before: Edge::Beaten(day),
-            after: Edge::EndOfData(day),
+            before: Edge::Beaten(day("2012-08-16")),
+            after: Edge::EndOfData(day("2012-09-01")),
         };
         assert_eq!(
-            period(edges, &dates),
+            period(edges, extent, &dates),
             "since 2012-08-16 and until the data ends in 2012"
         );
 
+        let edges = Sides {
+            before: Edge::EndOfData(day("2004-05-05")),
+            after: Edge::OwnTime,
+        };
+        assert_eq!(
+            period(edges, extent, &dates),
+            "since its first record in 2004"
+        );
+    }
+
+    #[test]
+    fn numeric_time_has_no_years() {
         let numbers = Clock::new(Kind::Integer, Zone::utc());
         let edges = Sides {
             before: Edge::OwnTime,
             after: Edge::EndOfData(7 * NANOS),
         };
-        assert_eq!(
-            period(edges, &numbers),
-            "from then until the data ends at 7"
-        );
+        let until = |last| period(edges, Some(Interval::new(0, last * NANOS)), &numbers);
+        assert_eq!(until(7), "from then until the data ends at 7");
+        assert_eq!(until(8), "from then until its last record at 7");
     }
 }

@@ -1,7 +1,7 @@
 //! Claims: one true sentence for each answer.
 
 use arrow_schema::Schema;
-use durtop_core::internal::{Cells, ROW};
+use durtop_core::internal::{Cells, ROW, details};
 
 use super::layout::Layout;
 use super::text::printable;
@@ -18,9 +18,13 @@ pub struct Claims {
 impl Claims {
     /// With `selected`, the user chose the source columns, so each claim mentions them.
     pub fn new(schema: &Schema, selected: bool) -> Self {
-        let mentioned = if selected {
-            let names = schema.fields().iter().map(|field| field.name().clone());
-            names.take_while(|name| name != ROW).collect()
+        let names = || schema.fields().iter().map(|field| field.name().clone());
+        // With rivals there are two holders, and the sentence itself says which is which.
+        let has_rivals = names()
+            .skip_while(|name| name != ROW)
+            .any(|name| name == "_rival_row");
+        let mentioned = if selected && !has_rivals {
+            names().take_while(|name| name != ROW).collect()
         } else {
             Vec::new()
         };
@@ -39,16 +43,7 @@ impl Layout for Claims {
             None => String::new(),
         };
         columns[self.claim_column].write(row, &mut line);
-
-        let mut details = Vec::new();
-        for (name, cells) in self.mentioned.iter().zip(columns) {
-            if !cells.is_null(row) {
-                details.push(format!("{name} {}", cells.text(row)));
-            }
-        }
-        if !details.is_empty() {
-            line.extend([" (", &details.join(", "), ")"]);
-        }
+        line += &details(self.mentioned.iter().map(String::as_str).zip(columns), row);
         out.push_str(&printable(&line));
         out.push('\n');
     }
