@@ -4,7 +4,7 @@ use std::collections::HashSet;
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, UInt32Array};
-use durtop_core::internal::{Cache, Column, IndexColumns, Indexing, Pool, Stop, Table};
+use durtop_core::internal::{Cache, Column, Coverage, IndexColumns, Indexing, Pool, Stop, Table};
 use durtop_core::{Error, ErrorKind, Result};
 use durtop_exec::{Outline, Tables};
 use durtop_store::{OpenShard, ReadCost, Snapshot, Store, cell_bytes, dataset_of_table};
@@ -218,6 +218,17 @@ impl Tables for SnapshotTables {
             cache,
             shards.store.read_cells(&open, columns, positions),
         )
+    }
+
+    /// It is kept apart from the shard, which then need not be in memory for every claim.
+    fn coverage(&self, shard: usize, cache: &Cache) -> Result<Arc<Coverage>> {
+        let snapshot = self.snapshot();
+        let own = snapshot.shards[shard].own;
+        cache.get_or_build(&snapshot.tables[shard], format!("coverage {own:?}"), || {
+            let coverage = Coverage::of(&self.table(shard, &[], cache)?, own);
+            let bytes = size_of_val(&coverage.longest[..]);
+            Ok((coverage, bytes))
+        })
     }
 
     fn cache(&self, stop: &Stop) -> Cache {

@@ -57,6 +57,7 @@ impl Batch {
         let extras = Extras {
             durability: request.durability,
             claims: request.claims,
+            rival: request.rival,
         };
         let columns = ResultColumns::new(
             source,
@@ -119,7 +120,8 @@ impl Batch {
         let mut rest = merge::rows(run.clone()).map(|piece| piece?.decode()).fuse();
         let mut head = Vec::new();
         let mut head_bytes = 0;
-        while head_bytes < HEAD_BYTES {
+        // A long sort gives nothing until it holds all its rows, so it waits for its turn to start.
+        while head_bytes < HEAD_BYTES && run.order.is_light() {
             let Some(batch) = rest.try_next().await? else {
                 break;
             };
@@ -144,6 +146,7 @@ fn with_shared_fields(
         ("select", !query.select.is_empty()),
         ("durability", query.durability),
         ("claims", query.claims),
+        ("rival", query.rival),
         ("snapshot", query.snapshot != 0),
     ];
     if let Some((field, _)) = shared.iter().find(|(_, is_set)| *is_set) {
@@ -156,6 +159,7 @@ fn with_shared_fields(
         select: batch.select.clone(),
         durability: batch.durability,
         claims: batch.claims,
+        rival: batch.rival,
         snapshot: batch.snapshot,
         ..query
     })

@@ -7,19 +7,25 @@
 //! |---|---|
 //! | `batch`, `sample` | The other two kinds of request |
 //! | `merge` | A whole query: the plan, then each shard's rows in turn |
+//! | `sorting` | The finished rows in another order, or only the first of them |
 //! | `pager` | One shard's rows, a page at a time |
-//! | `rows` | One page's answers in time order, with their source columns |
-//! | `settle`, `completeness`, `claims`, `sentence`, `candidate` | One page's final ranks, and its extra columns |
+//! | `rows`, `finish` | One page's answers in time order, with their source columns and those of their rivals |
+//! | `settle`, `beyond`, `completeness`, `durability`, `candidate` | One page's final ranks, and its extra columns |
+//! | `claims`, `sentence`, `group_phrase` | What can truly be said of each answer, and its English |
 //! | `rounds`, `counts` | Counts of records that cross shards |
 //! | `run`, `partition`, `sink` | A query's tasks and costs, its times, and where its rows go |
 //! | `allowance` | How much a query may have under way |
 
 mod allowance;
 mod batch;
+mod beyond;
 mod candidate;
 mod claims;
 mod completeness;
 mod counts;
+mod durability;
+mod finish;
+mod group_phrase;
 mod merge;
 mod pager;
 mod partition;
@@ -30,6 +36,7 @@ mod sample;
 mod sentence;
 mod settle;
 mod sink;
+mod sorting;
 #[cfg(test)]
 mod tests;
 

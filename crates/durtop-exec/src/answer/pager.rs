@@ -120,21 +120,22 @@ impl Pager {
             }));
         };
         let run = &self.run;
-        let hits = Hits::read(hits)?;
+        let hits = Hits::read(hits, &run.query)?;
         let rounds = Rounds {
             run,
             plan: &self.plan,
-            groups: &hits.groups,
+            shard: self.shard,
+            hits: &hits,
             most_probes: size.probes_at_once,
         };
-        let held = run.shards()[self.shard].held;
-        let settled = settle(rounds, &hits, held, size.candidates_at_once).await?;
+        let settled = settle(rounds, size.candidates_at_once).await?;
         let answers = run.timed(|| Answers::new(run.clone(), self.shard, settled));
         if page.arrow.is_empty() {
             return Ok(answers.fetching_cells());
         }
         answers
             .with_cells(page.arrow, hits.positions.count())
+            .await
             .map(only)
     }
 }

@@ -14,11 +14,13 @@ use durtop_proto::v1::task::Kind;
 use durtop_proto::v1::work_response::Outcome;
 use futures::future::try_join_all;
 
-use super::counts::{Count, Counts};
+use super::candidate::{Candidate, Hits};
+use super::counts::{BestRival, Count, Counts, Narrowing};
 use super::run::Run;
 use crate::plan::{NEIGHBOURHOOD, Plan};
 use crate::wire::{
-    Groups, Small, Times, pack_floats, pack_groups, pack_small, pack_times, unexpected_reply,
+    Rivals, Small, Times, pack_floats, pack_groups, pack_integers, pack_small, pack_times,
+    unexpected_reply,
 };
 
 /// The factor by which the shards that a count may probe grow from round to round.
@@ -41,7 +43,9 @@ const LEAST_SCOUTED_SHARDS: usize = 3;
 pub struct Rounds<'a> {
     pub run: &'a Arc<Run>,
     pub plan: &'a Plan,
-    pub groups: &'a Groups<'a>,
+    /// The one that the page came from.
+    pub shard: usize,
+    pub hits: &'a Hits<'a>,
     /// The most probes of one list in one round, unless it has more counts than that.
     pub most_probes: usize,
 }
@@ -74,6 +78,35 @@ struct Round {
 }
 
 impl Rounds<'_> {
+    pub fn anchored_at(self, candidate: &Candidate) -> Narrowing {
+        Narrowing {
+            anchor: Some(self.hits.positions.get(candidate.place as usize)),
+            rows: None,
+        }
+    }
+
+    /// Adds a count of the records in `times` that lie beyond a candidate's own row, on the side
+    /// that the list goes to.
+    pub fn push_beside(
+        self,
+        counts: &mut Counts,
+        owner: usize,
+        candidate: &Candidate,
+        times: Interval,
+        bar: f64,
+        limit: u64,
+    ) {
+        let times = times.intersect(candidate.times_towards(counts.direction));
+        counts.push_narrowed(
+            owner,
+            candidate.group,
+            times,
+            bar,
+            limit,
+            self.anchored_at(candidate),
+        );
+    }
+
     /// Runs rounds until no count is open. The lists share their calls.
     pub async fn finish(self, lists: &mut [&mut Counts]) -> Result<()> {
         while self.round(lists).await? {
@@ -131,7 +164,8 @@ impl Rounds<'_> {
             .min(self.most_probes);
         let reach = counts.reach.min(affordable / open.max(1)).max(1);
         counts.reach = counts.reach.saturating_mul(REACH_GROWTH);
-        let uses_tops = open <= MOST_COUNTS_FOR_TOPS && !self.plan.surveyed.is_empty();
+        let uses_tops =
+            open <= MOST_COUNTS_FOR_TOPS && !self.plan.surveyed.is_empty() && counts.is_plain();
 
         let Counts {
             direction,
@@ -194,9 +228,21 @@ impl Rounds<'_> {
         let own = self.run.shards()[shard].own;
         let count = |asked: &Asked| &counts.list[asked.place as usize];
         let by_group = probing.chunk_by(|a, b| a.group == b.group);
-        let groups = by_group.map(|run| (self.groups.key(run[0].group), run.len()));
+        let groups = by_group.map(|run| (self.hits.groups.key(run[0].group), run.len()));
         let probes = || probing.iter().map(count);
+        let places = || probing.iter().map(|asked| asked.place as usize);
+        let anchors = places().filter_map(|place| counts.anchors.get(place).copied());
+        // No shard has as many rows as 32 bits can count.
+        let most_rows = places().filter_map(|place| counts.rows_left.get(place));
+        let most_rows = most_rows.map(|&rows| rows.try_into().unwrap_or(u32::MAX));
         pb::ProbeList {
+            anchors: if shard == self.shard {
+                pack_integers(anchors)
+            } else {
+                Default::default()
+            },
+            most_rows: pack_small(most_rows),
+            wants_best: counts.wants_best,
             backwards: counts.direction == Direction::Back,
             wants_times: counts.wants_times,
             groups: pack_groups(groups),
@@ -243,7 +289,8 @@ impl Rounds<'_> {
 /// For each group that is worth it, a search for the first record that any of its counts may find.
 fn scouts_for(counts: &Counts, shards: &[Shard]) -> Counts {
     let mut scouts = Counts::nth(counts.direction);
-    if shards.len() <= LEAST_SCOUTED_SHARDS {
+    // A count that looks at so many rows has to meet each of them.
+    if shards.len() <= LEAST_SCOUTED_SHARDS || !counts.rows_left.is_empty() {
         return scouts;
     }
     for group in counts.list.chunk_by(|a, b| a.group == b.group) {
@@ -289,23 +336,83 @@ impl Round {
             for known in &visit.known {
                 add(counts, known.place, own, known.count, None);
             }
-            let Some(reply) = self.replies.get(shard) else {
-                continue;
-            };
-            let times = Times::read(&reply.times, visit.probing.len());
-            let found = Small::read(&reply.counts, visit.probing.len());
-            let Some(found) = found.filter(|_| times.is_some() == counts.wants_times) else {
-                return Err(unexpected_reply());
-            };
-            for (i, asked) in visit.probing.iter().enumerate() {
-                let place = asked.place as usize;
-                // The time is that of the wanted record only if nearer shards added nothing.
-                let is_wanted = u64::from(asked.limit) == counts.list[place].missing();
-                let time = times.filter(|_| is_wanted).map(|times| times.get(i));
-                add(counts, place, own, found.get(i).into(), time);
+            if let Some(reply) = self.replies.get(shard) {
+                let reply =
+                    Reply::read(reply, counts, visit.probing.len()).ok_or_else(unexpected_reply)?;
+                for (i, asked) in visit.probing.iter().enumerate() {
+                    reply.apply(i, asked, counts, *shard, own);
+                }
             }
         }
         Ok(())
+    }
+}
+
+/// One shard's reply to one list, which is known to have all that the list needs.
+struct Reply<'a> {
+    found: Option<Small<'a>>,
+    times: Option<Times<'a>>,
+    rows: Option<Small<'a>>,
+    best: Option<Rivals<'a>>,
+}
+
+impl<'a> Reply<'a> {
+    fn read(sent: &'a pb::CountList, counts: &Counts, probes: usize) -> Option<Self> {
+        let reply = Self {
+            found: Small::read(&sent.counts, probes),
+            times: Times::read(&sent.times, probes),
+            rows: Small::read(&sent.rows, probes),
+            best: Rivals::read(&sent.best, probes),
+        };
+        let is_whole = reply.found.is_some() != counts.wants_best
+            && reply.best.is_some() == counts.wants_best
+            && reply.times.is_some() == counts.wants_times
+            && reply.rows.is_some() != counts.rows_left.is_empty();
+        is_whole.then_some(reply)
+    }
+
+    /// Takes in the answer to probe `i`, from a shard with the times `own`.
+    #[inline]
+    fn apply(&self, i: usize, asked: &Asked, counts: &mut Counts, shard: usize, own: Interval) {
+        let place = asked.place as usize;
+        let count = &mut counts.list[place];
+        if !count.is_open() || !count.times.meets(own) {
+            return;
+        }
+        let mut has_all_rows = false;
+        if let Some(rows) = self.rows {
+            let Some(left) = counts.rows_left[place].checked_sub(rows.get(i).into()) else {
+                // Nearer shards have used up rows since it was asked, so it looked too far. The
+                // count ends in this shard, which the next round asks again.
+                count.times = count.times.intersect(own);
+                return;
+            };
+            counts.rows_left[place] = left;
+            has_all_rows = left == 0;
+        }
+        if let Some(best) = self.best.and_then(|best| best.get(i))
+            && best.score >= count.bar
+        {
+            counts.best[place] = Some(BestRival::new(shard, best));
+            // An equal record is better just if it is earlier.
+            count.bar = match counts.direction {
+                Direction::Back => best.score,
+                Direction::Ahead => best.score.next_up(),
+            };
+        }
+        // The time is that of the wanted record only if nearer shards added nothing.
+        let is_wanted = u64::from(asked.limit) == count.missing();
+        let time = self.times.filter(|_| is_wanted).map(|times| times.get(i));
+        add(
+            counts,
+            place,
+            own,
+            self.found.map_or(0, |found| found.get(i).into()),
+            time,
+        );
+        if has_all_rows {
+            counts.list[place].times = Interval::EMPTY;
+        }
     }
 }
 

@@ -6,7 +6,7 @@
 
 use std::sync::Arc;
 
-use arrow_array::{ArrayRef, UInt32Array};
+use arrow_array::{ArrayRef, RecordBatch, UInt32Array};
 use arrow_select::take::take_arrays;
 use bytes::Bytes;
 use durtop_core::Result;
@@ -17,6 +17,7 @@ use durtop_proto::v1::work_response::Outcome;
 use futures::{StreamExt, TryStreamExt, stream};
 
 use super::allowance::PAGES_AT_ONCE;
+use super::finish::{Unfinished, decode_cells};
 use super::run::Run;
 use super::settle::Settled;
 use super::sink::{Piece, Pieces};
@@ -52,8 +53,8 @@ impl Answers {
     }
 
     /// The rows, given the source columns of all the page's `hits`.
-    pub fn with_cells(self, cells: Bytes, hits: usize) -> Result<Piece> {
-        let cells = self.decode(cells)?;
+    pub async fn with_cells(self, cells: Bytes, hits: usize) -> Result<Piece> {
+        let cells = decode_cells(&self.run, cells, &self.run.fetched_columns)?;
         if cells[0].len() != hits {
             return Err(unexpected_reply());
         }
@@ -61,7 +62,8 @@ impl Answers {
             .order
             .unary(|answer| self.settled.places[answer as usize]);
         let places: UInt32Array = places;
-        self.rows(take_arrays(&cells, &places, None)?, &self.order)
+        self.rows(take_arrays(&cells, &places, None)?, self.order.clone())
+            .await
     }
 
     /// The rows, whose source columns are fetched as they are read.
@@ -87,27 +89,27 @@ impl Answers {
     /// Fetches the first of some answers now. A worker sends fewer than it was asked for if they are
     /// very large, and the others are then fetched as they are read.
     async fn fetch(self: Arc<Self>, wanted: UInt32Array) -> Result<Pieces> {
-        let first = self.fetch_first(&wanted).await?;
-        let done = first.rows();
+        let (first, done) = self.fetch_first(&wanted).await?;
         let rest = stream::try_unfold((self, done), move |(answers, done)| {
             let wanted = wanted.slice(done, wanted.len() - done);
             async move {
                 if wanted.is_empty() {
                     return Ok(None);
                 }
-                let piece = answers.fetch_first(&wanted).await?;
-                let done = done + piece.rows();
+                let (piece, fetched) = answers.fetch_first(&wanted).await?;
+                let done = done + fetched;
                 Ok(Some((piece, (answers, done))))
             }
         });
         Ok(stream::iter([Ok(first)]).chain(rest).boxed())
     }
 
-    async fn fetch_first(&self, wanted: &UInt32Array) -> Result<Piece> {
+    /// The rows, and for how many of the answers they are: `--having` may leave some out.
+    async fn fetch_first(&self, wanted: &UInt32Array) -> Result<(Piece, usize)> {
         let standings = self.standings(wanted);
         // A worker finishes the rows if it can, so that they are passed on without being decoded.
-        let has_extras = self.run.columns.extras.any();
-        let task = if has_extras {
+        let is_unfinished = !self.run.shards_finish_rows;
+        let task = if is_unfinished {
             pb::CellsTask {
                 positions: pack_integers(standings.iter().map(|answer| answer.position)),
                 ..Default::default()
@@ -126,13 +128,15 @@ impl Answers {
         if !(1..=wanted.len()).contains(&rows) {
             return Err(unexpected_reply());
         }
-        if has_extras {
-            return self.rows(self.decode(page.arrow)?, &wanted.slice(0, rows));
+        if !is_unfinished {
+            let bytes = page.arrow;
+            return Ok((Piece::Encoded { bytes, rows }, rows));
         }
-        Ok(Piece::Encoded {
-            bytes: page.arrow,
-            rows,
-        })
+        let cells = decode_cells(&self.run, page.arrow, &self.run.fetched_columns)?;
+        if cells[0].len() != rows {
+            return Err(unexpected_reply());
+        }
+        Ok((self.rows(cells, wanted.slice(0, rows)).await?, rows))
     }
 
     fn standings(&self, answers: &UInt32Array) -> Vec<Standing> {
@@ -140,24 +144,18 @@ impl Answers {
         answers.values().iter().map(standing).collect()
     }
 
-    /// The selected columns and `_row`. They come from another process, so they are checked.
-    fn decode(&self, bytes: Bytes) -> Result<Vec<ArrayRef>> {
-        let batch = Piece::Encoded { bytes, rows: 0 }.decode()?;
-        if batch.num_columns() != self.run.columns.select.len() + 1 {
-            return Err(unexpected_reply());
+    async fn rows(&self, cells: Vec<ArrayRef>, answers: UInt32Array) -> Result<Piece> {
+        if answers.is_empty() {
+            return Ok(Piece::Decoded(RecordBatch::new_empty(
+                self.run.columns.schema.clone(),
+            )));
         }
-        Ok(batch.columns().to_vec())
-    }
-
-    /// Adds the result's own columns to the source columns of some answers.
-    fn rows(&self, mut columns: Vec<ArrayRef>, answers: &UInt32Array) -> Result<Piece> {
-        columns.extend(Standing::columns(&self.standings(answers)));
-        columns.extend(take_arrays(&self.settled.extras, answers, None)?);
-        let batch = self
-            .run
-            .columns
-            .batch(columns)
-            .map_err(|_| unexpected_reply())?;
-        Ok(Piece::Decoded(batch))
+        let unfinished = Unfinished {
+            run: &self.run,
+            settled: &self.settled,
+            answers,
+            cells,
+        };
+        unfinished.rows().await.map(Piece::Decoded)
     }
 }

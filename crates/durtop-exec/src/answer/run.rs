@@ -16,7 +16,7 @@ use parking_lot::Mutex;
 
 use super::allowance::Allowance;
 use super::partition::part_of;
-use crate::request::{Compiled, ResultColumns};
+use crate::request::{Compiled, Order, ResultColumns};
 use crate::session::{Reply, Session};
 use crate::wire::unexpected_reply;
 
@@ -27,6 +27,10 @@ pub struct Run {
     pub(super) session: Arc<Session>,
     pub(super) query: Query,
     pub(super) columns: ResultColumns,
+    /// As in [`Compiled`].
+    pub(super) fetched_columns: Vec<usize>,
+    pub(super) shards_finish_rows: bool,
+    pub(super) order: Order,
     /// The text that workers compile for themselves.
     request: Arc<pb::QueryRequest>,
     costs: Mutex<Costs>,
@@ -43,9 +47,15 @@ struct Costs {
 impl Run {
     /// Compiles the request. Nothing is asked of any shard yet.
     pub fn new(session: Arc<Session>, request: pb::QueryRequest) -> Result<Arc<Self>> {
+        let compiled = Compiled::new(&request, &*session.data)?;
+        let shards_finish_rows = compiled.shards_finish_rows();
         let Compiled {
-            mut query, columns, ..
-        } = Compiled::new(&request, &*session.data)?;
+            mut query,
+            columns,
+            fetched_columns,
+            ..
+        } = compiled;
+        let order = Order::new(&request, &columns)?;
         if let Some(partition) = request.partition {
             // Even a compaction moves the limits of the parts, so unpinned parts could lose or
             // repeat rows.
@@ -60,6 +70,9 @@ impl Run {
             session,
             query,
             columns,
+            fetched_columns,
+            shards_finish_rows,
+            order,
             request: Arc::new(request),
             costs: Mutex::default(),
             is_waiting: AtomicBool::new(false),
@@ -195,6 +208,7 @@ fn step_name(kind: &Kind) -> &'static str {
         Kind::Hits(_) | Kind::Page(_) => "answers",
         Kind::Counts(_) | Kind::Probes(_) => "probes",
         Kind::Cells(_) => "rows",
+        Kind::Coverage(_) => "gaps",
         Kind::Sample(_) => "sample",
         Kind::Warm(_) => "warm",
     }
