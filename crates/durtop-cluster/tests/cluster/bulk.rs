@@ -26,7 +26,8 @@ fn table(random: &mut Random, more_columns: usize) -> RecordBatch {
     });
     let mut columns: Vec<(String, ArrayRef)> =
         vec![("t".into(), Arc::new(Int64Array::from_iter_values(times)))];
-    let shapes: [(&str, fn(i64) -> i64); 4] = [
+    type Trend = fn(i64) -> i64;
+    let shapes: [(&str, Trend); 4] = [
         ("noise", |_| 0),
         ("rising", |row| row),
         ("falling", |row| -row),
@@ -77,12 +78,14 @@ async fn answer_in_batch(client: &Client, dataset: &str, request: &QueryRequest)
     let query = QueryRequest {
         durability: false,
         claims: false,
+        rival: false,
         ..request.clone()
     };
     let batch = BatchRequest {
         queries: vec![query],
         durability: request.durability,
         claims: request.claims,
+        rival: request.rival,
         ..Default::default()
     };
     let mut answers = client.batch(dataset, batch.into()).await.unwrap();
@@ -106,7 +109,13 @@ fn nearly_every_row() -> QueryRequest {
 fn random_request(random: &mut Random) -> QueryRequest {
     let [back, ahead] = pick(
         random,
-        &[["all", ""], ["3000", ""], ["", "5000"], ["700", "2500"]],
+        &[
+            ["all", ""],
+            ["3000", ""],
+            ["", "5000"],
+            ["700", "2500"],
+            ["900rows", "40rows"],
+        ],
     );
     let by = pick::<&[&str]>(random, &[&[], &["name"], &["id"]]);
     QueryRequest {
@@ -121,8 +130,10 @@ fn random_request(random: &mut Random) -> QueryRequest {
             &["", "", "", "name != 'name 1'", "id in (40, 41, 42)"],
         )
         .into(),
-        ties: pick(random, &[Ties::Share, Ties::Strict]).into(),
+        ties: pick(random, &[Ties::Share, Ties::Strict, Ties::First]).into(),
         complete: random.random_bool(0.2),
+        rival: random.random_bool(0.4),
+        having: pick(random, &["", "", "noise > 100"]).into(),
         durability: random.random_bool(0.4),
         claims: random.random_bool(0.15),
         explain: true,

@@ -4,12 +4,12 @@ use arrow_array::{Array, RecordBatch};
 use durtop_client::proto::{self, Algorithm, QueryRequest};
 use durtop_client::{Batch, Client, Code, Load, Query};
 use durtop_core::internal::{ExactColumn, NANOS, NANOS_PER_DAY};
-use durtop_oracle::{Axis, Case, Data, Expected, Random, pick, seeds};
+use durtop_oracle::{Axis, Case, Data, Expected, Random, Record, Rival, pick, seeds};
 use rand::RngExt;
 
 use crate::Cluster;
 
-fn question(case: &Case) -> Query {
+pub fn question(case: &Case) -> Query {
     let Case {
         score,
         k,
@@ -21,14 +21,16 @@ fn question(case: &Case) -> Query {
         by,
         lowest,
         complete,
+        having,
+        min_history,
+        last,
         ..
     } = case.clone();
-    let ties = if case.strict {
-        proto::Ties::Strict
-    } else {
-        proto::Ties::Share
-    }
-    .into();
+    let ties = match (case.strict, case.first) {
+        (true, _) => proto::Ties::Strict,
+        (_, true) => proto::Ties::First,
+        _ => proto::Ties::Share,
+    };
     QueryRequest {
         score,
         k: Some(k),
@@ -40,7 +42,10 @@ fn question(case: &Case) -> Query {
         by,
         lowest,
         complete,
-        ties,
+        having,
+        min_history,
+        last,
+        ties: ties.into(),
         ..Default::default()
     }
     .into()
@@ -71,6 +76,14 @@ fn found(batches: &[RecordBatch], axis: Axis) -> Vec<Expected> {
             complete,
             since: time("_since"),
             until: time("_until"),
+            rival: time("_rival_time").map(|time| Rival {
+                row: integer("_rival_row") as u64,
+                time,
+                score: batch["_rival_score"]
+                    .as_primitive::<Float64Type>()
+                    .value(row),
+                margin: batch["_margin"].as_primitive::<Float64Type>().value(row),
+            }),
         }
     };
     batches
@@ -79,8 +92,51 @@ fn found(batches: &[RecordBatch], axis: Axis) -> Vec<Expected> {
         .collect()
 }
 
+/// Mostly neither a sort nor a limit. Either is applied to the right answer too.
+fn sort_at_random(
+    random: &mut Random,
+    data: &Data,
+    expected: &mut Vec<Expected>,
+) -> (&'static str, Option<u32>) {
+    let record = |answer: &Expected| &data.records[answer.row as usize - 1];
+    let sort = pick(
+        random,
+        &["", "", "", "_score desc", "n DESC, \"team\", _rank"],
+    );
+    match sort {
+        "" => {}
+        "_score desc" => expected.sort_by(|a, b| b.score.partial_cmp(&a.score).unwrap()),
+        _ => expected.sort_by_key(|answer| {
+            let Record { n, team, .. } = record(answer);
+            (
+                std::cmp::Reverse(*n),
+                team.is_none(),
+                team.clone(),
+                answer.rank,
+            )
+        }),
+    }
+    let limit = pick(
+        random,
+        &[None, None, None, None, Some(0), Some(1), Some(12)],
+    );
+    expected.truncate(limit.map_or(usize::MAX, |limit| limit as usize));
+    (sort, limit)
+}
+
+fn assert_rivals_have_their_cells(batches: &[RecordBatch], data: &Data) {
+    for batch in batches {
+        let Some(teams) = batch.column_by_name("_rival_team") else {
+            continue;
+        };
+        let rows = batch["_rival_row"].as_primitive::<Int64Type>().iter();
+        let expected = rows.map(|row| data.records[row? as usize - 1].team.as_deref());
+        assert!(teams.as_string::<i64>().iter().eq(expected));
+    }
+}
+
 /// Loads the data in a random layout, sometimes in several appends.
-async fn load(client: &Client, random: &mut Random, data: &Data) {
+pub async fn load(client: &Client, random: &mut Random, data: &Data) {
     let (batch, times) = (data.batch(), || {
         data.records.iter().map(|record| record.time)
     });
@@ -123,22 +179,40 @@ async fn the_cluster_equals_brute_force_for_any_layout() {
         let rows = pick(&mut random, &[0, 3, 60, 300, 300, 700]);
         let data = Data::random(&mut random, rows);
         load(client, &mut random, &data).await;
-        for _ in 0..10 {
-            let (case, durability) = (Case::random(&mut random, &data), random.random_bool(0.5));
+        for turn in 0..10 {
+            let draw = if turn < 4 {
+                Case::random
+            } else {
+                Case::random_with_more
+            };
+            let case = draw(&mut random, &data);
+            let durability = random.random_bool(0.5);
             let mut expected = case.solve(&data);
             expected
                 .iter_mut()
                 .filter(|_| !durability)
                 .for_each(|answer| (answer.since, answer.until) = (None, None));
             let algorithm = pick(&mut random, &[1, 1, 1, 2, 3, 4, 5, 6]);
+            let count = pick(&mut random, &[1, 1, 4]);
+            let (sort, limit) = match count {
+                1 => sort_at_random(&mut random, &data, &mut expected),
+                _ => ("", None),
+            };
             let request = QueryRequest {
                 tz: case.tz.clone(),
+                rival: case.rival,
+                select: pick::<&[&str]>(&mut random, &[&[], &["n", "team"]])
+                    .iter()
+                    .map(|&name| name.into())
+                    .collect(),
+                sort: sort.into(),
+                limit,
                 durability,
                 algorithm,
                 explain: true,
                 ..question(&case).into()
             };
-            let (count, mut batches) = (pick(&mut random, &[1, 1, 4]), Vec::new());
+            let mut batches = Vec::new();
             let parts = async {
                 let request = QueryRequest {
                     snapshot: client.describe("data").await?.snapshot,
@@ -157,10 +231,13 @@ async fn the_cluster_equals_brute_force_for_any_layout() {
                 Ok::<_, durtop_client::Error>(())
             };
             match parts.await {
-                Ok(()) => assert!(
-                    found(&batches, data.axis) == expected,
-                    "seed {seed}: {request:?}"
-                ),
+                Ok(()) => {
+                    assert!(
+                        found(&batches, data.axis) == expected,
+                        "seed {seed}: {request:?}"
+                    );
+                    assert_rivals_have_their_cells(&batches, &data);
+                }
                 Err(error) => {
                     assert!(
                         algorithm == Algorithm::SBand as i32
@@ -183,13 +260,20 @@ async fn a_batch_equals_its_queries_and_outlives_a_wrong_one() {
     for (_, mut random) in seeds(3) {
         let data = Data::random(&mut random, 300);
         load(&cluster.client, &mut random, &data).await;
-        let mut cases: Vec<Case> = (0..120).map(|_| Case::random(&mut random, &data)).collect();
-        cases.iter_mut().for_each(|case| case.tz.clear());
+        let mut cases: Vec<Case> =
+            std::iter::repeat_with(|| Case::random_with_more(&mut random, &data))
+                .filter(|case| case.tz.is_empty())
+                .take(120)
+                .collect();
+        cases.iter_mut().for_each(|case| case.rival = true);
         let mut queries: Vec<Query> = cases.iter().map(question).collect();
         queries[70] = Query::new("nothing").back(0);
         let mut answers = cluster
             .client
-            .batch("data", Batch::new(queries).select(["t"]).durability())
+            .batch(
+                "data",
+                Batch::new(queries).select(["t"]).durability().rival(),
+            )
             .await
             .unwrap();
         let batches = answers.collect().await.unwrap();
@@ -211,98 +295,18 @@ async fn a_batch_equals_its_queries_and_outlives_a_wrong_one() {
     }
 }
 
-/// Reads each sentence back, and checks it against every record in the period that it names.
 #[tokio::test]
-async fn every_claim_is_true() {
-    let (cluster, mut checked, mut joint) = (Cluster::start(1 << 30, 8).await, 0, 0);
-    for (seed, mut random) in seeds(25) {
-        let data = Data {
-            axis: Axis::Integer,
-            ..Data::random(&mut random, 150)
-        };
-        load(&cluster.client, &mut random, &data).await;
-        for _ in 0..6 {
-            let mut case = Case::random(&mut random, &data);
-            case.k = case.k.min(3);
-            for batch in cluster
-                .client
-                .query("data", question(&case).claims())
-                .await
-                .unwrap()
-                .collect()
-                .await
-                .unwrap()
-            {
-                for (claim, row) in batch["_claim"]
-                    .as_string::<i64>()
-                    .iter()
-                    .zip(batch["_row"].as_primitive::<Int64Type>().values())
-                {
-                    let (claim, own) = (claim.unwrap(), &data.records[*row as usize - 1]);
-                    let after = |words: &str| {
-                        claim
-                            .split_once(words)?
-                            .1
-                            .split([' ', ','])
-                            .next()?
-                            .parse::<i64>()
-                            .ok()
-                    };
-                    let (since, until, begins, ends) = (
-                        after("since "),
-                        after("until "),
-                        after("begins at "),
-                        after("ends at "),
-                    );
-                    let group = data
-                        .records
-                        .iter()
-                        .filter(|other| case.together(own, other));
-                    let sign = if case.lowest { -1.0 } else { 1.0 };
-                    let scored: Vec<_> = group
-                        .filter_map(|other| Some((other.time, sign * case.score_of(other)?)))
-                        .collect();
-                    let period = since.map(|t| t + 1).or(begins).unwrap_or(own.time)
-                        ..=until.map(|t| t - 1).or(ends).unwrap_or(own.time);
-                    let (score, rivals) = (sign * case.score_of(own).unwrap(), || {
-                        scored.iter().filter(|other| period.contains(&other.0))
-                    });
-                    let place =
-                        ["", "second ", "third "][rivals().filter(|other| other.1 > score).count()];
-                    let tied = rivals().filter(|other| other.1 == score).count() > 1;
-                    let standing = format!(
-                        ", the {}{place}{}",
-                        if tied { "joint " } else { "" },
-                        if case.lowest { "lowest" } else { "highest" }
-                    );
-                    assert!(
-                        claim.contains(&standing),
-                        "seed {seed}: {claim} should say{standing}"
-                    );
-                    assert!(
-                        since
-                            .into_iter()
-                            .chain(until)
-                            .all(|t| scored.iter().any(|o| o.0 == t && o.1 >= score)),
-                        "{claim}"
-                    );
-                    assert!(
-                        begins.is_none_or(|t| scored.iter().map(|o| o.0).min() == Some(t)),
-                        "{claim}"
-                    );
-                    assert!(
-                        ends.is_none_or(|t| scored.iter().map(|o| o.0).max() == Some(t)),
-                        "{claim}"
-                    );
-                    (checked, joint) = (checked + 1, joint + usize::from(tied));
-                }
-            }
-        }
+async fn the_parts_of_a_sorted_or_limited_answer_are_refused() {
+    let cluster = Cluster::start(1 << 30, 8).await;
+    let (_, mut random) = seeds(1).next().unwrap();
+    let data = Data::random(&mut random, 9);
+    load(&cluster.client, &mut random, &data).await;
+    let snapshot = cluster.client.describe("data").await.unwrap().snapshot;
+    let half = || Query::new("a").back(0).snapshot(snapshot).partition(0, 2);
+    for query in [half().sort("_score"), half().limit(5)] {
+        let error = cluster.client.query("data", query).await.err().unwrap();
+        assert!(error.to_string().contains("whole answer"), "{error}");
     }
-    assert!(
-        checked > 500 && joint > 50,
-        "the cases are too easy: {checked} claims, {joint} joint"
-    );
 }
 
 #[tokio::test]

@@ -1,6 +1,7 @@
 //! A coordinator and workers in this process, over real gRPC on loopback.
 
 mod bulk;
+mod claims;
 mod exactness;
 mod memory;
 mod protocol;
