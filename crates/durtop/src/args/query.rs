@@ -8,7 +8,7 @@ use durtop_proto::v1 as pb;
 use super::connect::Connect;
 use super::input::Reading;
 use super::output::{Format, Output};
-use super::values::names;
+use super::values::{entries, names};
 
 /// [`pb::Ties`] as the command line spells it.
 #[derive(Clone, Copy, ValueEnum)]
@@ -17,6 +17,8 @@ enum Ties {
     Share,
     /// An equal score beats a record
     Strict,
+    /// An equal score beats a record only if it comes earlier
+    First,
 }
 
 impl From<Ties> for pb::Ties {
@@ -24,6 +26,7 @@ impl From<Ties> for pb::Ties {
         match ties {
             Ties::Share => Self::Share,
             Ties::Strict => Self::Strict,
+            Ties::First => Self::First,
         }
     }
 }
@@ -67,6 +70,9 @@ pub struct Shared {
     /// Add _since and _until: the time of the k-th nearest record that beats each answer
     #[arg(long)]
     pub durability: bool,
+    /// Add the best rival in each answer's window, and the _margin over it
+    #[arg(long)]
+    pub rival: bool,
     /// Read this snapshot of the dataset, as --stats reported it
     #[arg(long, value_name = "N", value_parser = clap::value_parser!(u64).range(1..))]
     pub snapshot: Option<u64>,
@@ -93,6 +99,7 @@ impl Shared {
 #[command(after_help = "Examples:
   durtop query examples/seattle-weather.csv --score temp_min --lowest --back 2y --complete --format claims
   durtop query examples/seattle-weather.csv --score 'temp_max - temp_min' -k 3 --back 6mo --ahead 6mo --by weather
+  durtop query examples/seattle-weather.csv --score temp_max --back all --by 'month(date)' --rival --last 6mo --format claims
   durtop query seattle --score precipitation --back all --durability --server http://127.0.0.1:7070")]
 pub struct QueryArgs {
     /// What to rank by, such as '2*points + assists'
@@ -101,7 +108,7 @@ pub struct QueryArgs {
     /// The worst rank that is still an answer
     #[arg(short, long, default_value_t = 1, allow_negative_numbers = true)]
     k: u32,
-    /// How far the window reaches back, such as 5y, 90d, 1000 or all
+    /// How far the window reaches back, such as 5y, 90d, 1000, 251rows or all
     #[arg(long, value_name = "SPAN", allow_hyphen_values = true)]
     back: Option<String>,
     /// How far the window reaches ahead
@@ -110,20 +117,36 @@ pub struct QueryArgs {
     /// The earliest time of an answer; earlier records are still rivals
     #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
     start: Option<String>,
-    /// The latest time of an answer; a bare date covers that whole day
+    /// The latest time of an answer; a bare date, month or year covers all of itself
     #[arg(long, value_name = "TIME", allow_hyphen_values = true)]
     end: Option<String>,
+    /// In place of --start: only answers within this span of the data's last time
+    #[arg(long, value_name = "SPAN", allow_hyphen_values = true)]
+    last: Option<String>,
     /// Rank the smallest score first
     #[arg(long)]
     lowest: bool,
     #[arg(long, default_value = "share")]
     ties: Ties,
-    /// Rank each record only against those with the same values in these columns
+    /// Rank each record only against those with the same values in these columns or expressions,
+    /// such as 'station, month(date)'
     #[arg(long, value_name = "COLS")]
     by: Vec<String>,
     /// A condition that answers and rivals must meet, such as "team = 'LAL'"
     #[arg(long = "where", value_name = "EXPR", allow_hyphen_values = true)]
     filter: Option<String>,
+    /// A condition that answers must meet and rivals need not, such as '_margin >= 5'
+    #[arg(long, value_name = "EXPR", allow_hyphen_values = true)]
+    having: Option<String>,
+    /// Keep only the records whose group has one at least this long before, such as 30y or 100rows
+    #[arg(long, value_name = "SPAN", allow_hyphen_values = true)]
+    min_history: Option<String>,
+    /// Order the answer by its result columns, such as '_margin desc, date'
+    #[arg(long, value_name = "COLS")]
+    sort: Option<String>,
+    /// Keep only the first so many rows
+    #[arg(long, value_name = "N", allow_negative_numbers = true)]
+    limit: Option<u32>,
     /// Keep only the records whose window lies within the data
     #[arg(long)]
     complete: bool,
@@ -159,7 +182,13 @@ impl QueryArgs {
             lowest: self.lowest,
             complete: self.complete,
             durability: shared.durability,
-            by: names(&self.by),
+            rival: shared.rival,
+            having: self.having.clone().unwrap_or_default(),
+            min_history: self.min_history.clone().unwrap_or_default(),
+            last: self.last.clone().unwrap_or_default(),
+            sort: self.sort.clone().unwrap_or_default(),
+            limit: self.limit,
+            by: entries(&self.by),
             select: names(&shared.select),
             ties: pb::Ties::from(self.ties).into(),
             algorithm: pb::Algorithm::from(self.algorithm).into(),
@@ -193,6 +222,7 @@ impl BatchArgs {
             tz: shared.tz.clone().unwrap_or_default(),
             select: names(&shared.select),
             durability: shared.durability,
+            rival: shared.rival,
             claims: shared.format() == Format::Claims,
             snapshot: shared.snapshot.unwrap_or_default(),
             ..Default::default()

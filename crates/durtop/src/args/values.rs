@@ -3,7 +3,9 @@
 use std::path::Path;
 use std::time::Duration;
 
-use durtop_core::internal::{Kind, NANOS, NANOS_PER_DAY, Span, parse_decimal};
+use durtop_core::internal::{
+    Kind, NANOS, NANOS_PER_DAY, Span, parse_decimal, quoted_name, split_list,
+};
 
 use crate::errors::cannot_read;
 
@@ -95,6 +97,16 @@ pub fn names(lists: &[String]) -> Vec<String> {
         names.push(unquote(&list[start..]));
     }
     names
+}
+
+/// Splits lists whose entries are names or expressions.
+pub fn entries(lists: &[String]) -> Vec<String> {
+    let entry = |entry: &str| quoted_name(entry).unwrap_or_else(|| entry.to_owned());
+    lists
+        .iter()
+        .flat_map(|list| split_list(list))
+        .map(entry)
+        .collect()
 }
 
 /// A name without the spaces and quotes around it. Within quotes, `""` stands for a quote.

@@ -2,7 +2,7 @@
 
 use std::path::Path;
 
-use durtop_core::internal::Indexing;
+use durtop_core::internal::{Indexing, Length};
 use durtop_core::{Algorithm, Error, Question, Result};
 use durtop_input::Needs;
 use durtop_proto::{Event, v1 as pb};
@@ -50,8 +50,9 @@ pub async fn run(args: QueryArgs) -> Result<()> {
 
 /// What the query needs of its source, if that is files.
 fn needs_of(request: &pb::QueryRequest, question: &Question) -> Result<Needs> {
-    // A claim mentions only the selected columns, so with none selected it needs none.
-    let shows_all_columns = request.select.is_empty() && !request.claims;
+    // A claim mentions only the selected columns, so with none selected it needs none but to sort by.
+    let shows_all_columns =
+        request.select.is_empty() && (!request.claims || !request.sort.is_empty());
     let mut needs = Needs {
         shown: (!shows_all_columns).then(|| request.select.clone()),
         calendar: uses_calendar(request),
@@ -64,10 +65,16 @@ fn needs_of(request: &pb::QueryRequest, question: &Question) -> Result<Needs> {
 /// Does the query speak of dates and units, rather than plain numbers? In a file without rows,
 /// nothing else tells what kind the time column is.
 fn uses_calendar(request: &pb::QueryRequest) -> bool {
-    let has_unit = |span: &str| span.ends_with(char::is_alphabetic) && span != "all";
+    let has_unit = |span: &str| {
+        span.ends_with(char::is_alphabetic)
+            && span != "all"
+            && Length::count_of_rows(span).is_none()
+    };
     let is_date = |time: &str| !time.is_empty() && time.parse::<f64>().is_err();
     has_unit(&request.back)
         || has_unit(&request.ahead)
+        || has_unit(&request.last)
+        || has_unit(&request.min_history)
         || is_date(&request.start)
         || is_date(&request.end)
 }

@@ -11,7 +11,7 @@ mod titles;
 use arrow_array::RecordBatch;
 use arrow_array::cast::AsArray;
 use arrow_array::types::Float64Type;
-use durtop_core::internal::{Clock, ExactColumn, Kind, Span, Window, Zone};
+use durtop_core::internal::{Clock, ExactColumn, Kind, Length, Span, Window, Zone};
 use durtop_core::{Error, Result};
 use durtop_proto::{Event, v1 as pb};
 use futures::TryStreamExt;
@@ -48,7 +48,7 @@ pub async fn draw(
     };
     let figure = Figure {
         title: titles::title(&request),
-        caption: titles::caption(answers.total, answers.best.len()),
+        caption: titles::caption(answers.total, answers.best.len(), !is_in_rows(&request)),
         window: window_of(&request, Clock::new(answers.time_kind, zone.clone()))?,
         zone,
         lowest: request.lowest,
@@ -68,6 +68,8 @@ struct Answers {
     best: Vec<Answer>,
     total: u64,
     time_kind: Kind,
+    /// Its place among the result's columns.
+    time_column: usize,
 }
 
 impl Answers {
@@ -76,23 +78,34 @@ impl Answers {
             best: Vec::new(),
             total: 0,
             time_kind: Kind::Integer,
+            time_column: 0,
         }
     }
 
     /// Runs the query again, because the printed rows need not have had the time among them.
     async fn fetch(source: &Source, request: &pb::QueryRequest, time_column: &str) -> Result<Self> {
-        let times_only = pb::QueryRequest {
+        let mut with_times = pb::QueryRequest {
             select: vec![time_column.to_owned()],
             durability: false,
             claims: false,
             ..request.clone()
         };
+        if request.limit.is_none() {
+            with_times.sort.clear();
+        } else if !request.sort.is_empty() {
+            // Which answers there are then depends on columns of the result.
+            with_times = request.clone();
+            if !request.select.is_empty() {
+                with_times.select.push(time_column.to_owned());
+            }
+        }
         let mut answers = Self::new();
-        let mut events = source.query(times_only).await?;
+        let mut events = source.query(with_times).await?;
         while let Some(event) = events.try_next().await? {
             match event {
                 Event::Header(_, schema) => {
-                    if let Some(kind) = Kind::of(schema.field(0).data_type()) {
+                    answers.time_column = schema.index_of(time_column).unwrap_or_default();
+                    if let Some(kind) = Kind::of(schema.field(answers.time_column).data_type()) {
                         answers.time_kind = kind;
                     }
                 }
@@ -103,9 +116,8 @@ impl Answers {
         Ok(answers)
     }
 
-    /// Takes in rows whose first column is the time.
     fn add(&mut self, batch: &RecordBatch, lowest: bool) -> Result<()> {
-        let times = ExactColumn::of(batch.column(0))?;
+        let times = ExactColumn::of(batch.column(self.time_column))?;
         let scores = batch
             .column_by_name("_score")
             .and_then(|scores| scores.as_primitive_opt::<Float64Type>())
@@ -125,9 +137,16 @@ impl Answers {
     }
 }
 
+/// Such a window has no length in time, so it is not drawn.
+fn is_in_rows(request: &pb::QueryRequest) -> bool {
+    [&request.back, &request.ahead]
+        .iter()
+        .any(|span| Length::count_of_rows(span).is_some())
+}
+
 fn window_of(request: &pb::QueryRequest, clock: Clock) -> Result<Window> {
     let span = |text: &str| {
-        if text.trim().is_empty() {
+        if text.trim().is_empty() || is_in_rows(request) {
             Ok(Span::ZERO)
         } else {
             clock.span(text)

@@ -21,6 +21,9 @@ pub fn title(request: &pb::QueryRequest) -> String {
     if !request.r#where.is_empty() {
         title.extend([", where ", &request.r#where]);
     }
+    if !request.having.is_empty() {
+        title.extend([", having ", &request.having]);
+    }
     let title: String = title.chars().take(MAX_TITLE_CHARS).collect();
     printable(&title).into_owned()
 }
@@ -39,12 +42,17 @@ fn reach(request: &pb::QueryRequest) -> String {
 }
 
 /// How many answers there are, and how to read them.
-pub fn caption(total: u64, drawn: usize) -> String {
+pub fn caption(total: u64, drawn: usize, has_windows: bool) -> String {
     let mut answers = counted(total, "answer");
     if total > drawn as u64 {
         answers += &format!(", of which the best {drawn} are drawn");
     }
-    format!("{answers}. Each line is an answer's window.")
+    let lines = if has_windows {
+        " Each line is an answer's window."
+    } else {
+        ""
+    };
+    format!("{answers}.{lines}")
 }
 
 #[cfg(test)]
@@ -73,7 +81,10 @@ mod tests {
 
     #[test]
     fn the_caption_owns_up_to_answers_that_are_left_out() {
-        assert_eq!(caption(1, 1), "1 answer. Each line is an answer's window.");
-        assert!(caption(9, 5).starts_with("9 answers, of which the best 5 are drawn. "));
+        assert_eq!(
+            caption(1, 1, true),
+            "1 answer. Each line is an answer's window."
+        );
+        assert!(caption(9, 5, true).starts_with("9 answers, of which the best 5 are drawn. "));
     }
 }

@@ -132,5 +132,5 @@ fn examples_in_help_work() {
             commands += 1;
         }
     }
-    assert_eq!(commands, 12);
+    assert_eq!(commands, 13);
 }

@@ -1,7 +1,9 @@
 //! The real binary, in a scratch folder, with real server processes on loopback.
 
 mod appends;
+mod asking;
 mod binary_formats;
+mod claims;
 mod cluster;
 mod damage;
 mod docs;

@@ -32,6 +32,9 @@ fn flags(case: &Case) -> String {
         ("where", case.filter.clone()),
         ("by", case.by.join(",")),
         ("tz", case.tz.clone()),
+        ("having", case.having.clone()),
+        ("min-history", case.min_history.clone()),
+        ("last", case.last.clone()),
     ];
     let mut flags = format!("--time t -k {}", case.k);
     for (name, value) in options.iter().filter(|(_, value)| !value.is_empty()) {
@@ -40,7 +43,9 @@ fn flags(case: &Case) -> String {
     for (flag, is_set) in [
         ("lowest", case.lowest),
         ("ties strict", case.strict),
+        ("ties first", case.first),
         ("complete", case.complete),
+        ("rival", case.rival),
     ] {
         if is_set {
             flags += &format!(" --{flag}");
@@ -68,8 +73,13 @@ fn parquet_in_parts_gives_every_cell_that_a_whole_read_does() {
         write_parquet(&scratch, "part1.parquet", &rows.slice(0, 150), group_rows);
         write_parquet(&scratch, "part2.parquet", &rows.slice(150, 250), group_rows);
 
-        for _ in 0..4 {
-            let case = Case::random(&mut random, &data);
+        for turn in 0..5 {
+            let draw = if turn < 2 {
+                Case::random
+            } else {
+                Case::random_with_more
+            };
+            let case = draw(&mut random, &data);
             let output = if pick(&mut random, &[true, false, false, false]) {
                 "--format claims"
             } else {
@@ -83,8 +93,13 @@ fn parquet_in_parts_gives_every_cell_that_a_whole_read_does() {
             let found = ask("'part*.parquet'");
             assert!(found == ask("whole.arrow"), "seed {seed}: {case:?}");
             if output.ends_with("csv") {
-                let row_number =
-                    |line: &str| line.rsplit(',').nth(5).unwrap().parse::<u64>().unwrap();
+                let row_number = |line: &str| {
+                    line.split(',')
+                        .nth(rows.num_columns())
+                        .unwrap()
+                        .parse::<u64>()
+                        .unwrap()
+                };
                 let expected = case.solve(&data);
                 answers += expected.len();
                 assert!(

@@ -39,6 +39,11 @@ impl Field<'_> {
             "start" => query.start = self.text()?,
             "end" => query.end = self.text()?,
             "where" => query.r#where = self.text()?,
+            "having" => query.having = self.text()?,
+            "min_history" | "minHistory" => query.min_history = self.text()?,
+            "last" => query.last = self.text()?,
+            "sort" => query.sort = self.text()?,
+            "limit" => query.limit = Some(self.whole_number()?),
             "lowest" => query.lowest = self.flag()?,
             "complete" => query.complete = self.flag()?,
             "k" => query.k = Some(self.whole_number()?),
@@ -47,7 +52,7 @@ impl Field<'_> {
             "algorithm" => {
                 query.algorithm = self.choice("ALGORITHM_", pb::Algorithm::from_str_name)?;
             }
-            "dataset" | "tz" | "select" | "durability" | "snapshot" => {
+            "dataset" | "tz" | "select" | "durability" | "rival" | "snapshot" => {
                 return Err(Error::invalid(format!(
                     "{name} holds for the whole batch; give it on the command line"
                 )));

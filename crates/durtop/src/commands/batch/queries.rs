@@ -55,7 +55,7 @@ impl Queries {
                 continue;
             }
             queries.count += 1;
-            match check_line(line, &mut queries.needs) {
+            match check_line(line, empty_request.rival, &mut queries.needs) {
                 Ok(query) => {
                     request.queries.push(query);
                     request.numbers.push(number);
@@ -86,9 +86,10 @@ fn read_bytes(path: &Path) -> std::io::Result<Vec<u8>> {
 }
 
 /// Reads a query, checks all that can be checked without data, and adds its columns to `needs`.
-fn check_line(line: &[u8], needs: &mut Needs) -> Result<pb::QueryRequest> {
+fn check_line(line: &[u8], has_rivals: bool, needs: &mut Needs) -> Result<pb::QueryRequest> {
     let query = json::parse(line)?;
-    let question = durtop_exec::question(&query)?;
+    let mut question = durtop_exec::question(&query)?;
+    question.rival = has_rivals;
     question.check()?;
     need_columns(needs, &question)?;
     Ok(query)
