@@ -54,5 +54,32 @@ def expected(score, k, back="0d", ahead="0d", by=(), where="true", lowest=False,
     return rows
 
 
+MARGINS = {
+    "score": "points",
+    "back": "20rows",
+    "by": "team, coalesce(assists, 0) > 3",
+    "ties": "first",
+    "min_history": "50rows",
+    "last": "600d",
+    "having": "assists > 0",
+    "sort": "_margin desc",
+    "limit": 10,
+}
+
+
+def biggest_margins():
+    frame = games()
+    with duckdb.connect() as database:
+        database.register("games", frame.assign(n=range(1, len(frame) + 1)))
+        rows = database.sql("""
+            select n, points - max(points) over (w rows between 20 preceding and 1 preceding) as margin from games
+            window w as (partition by team, coalesce(assists, 0) > 3 order by "at", n)
+            qualify margin > 0 and row_number() over w > 50 and assists > 0
+                and "at" > max("at") over () - interval 600 days
+            order by margin desc, "at", n limit 10""").fetchall()
+    assert len(rows) == 10
+    return [{"_row": row, "_margin": margin} for row, margin in rows]
+
+
 def triples(table):
     return [(row["_row"], row["_score"], row["_rank"]) for row in table.to_pylist()]

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
-from oracle import CASES, expected, triples
+from oracle import CASES, MARGINS, biggest_margins, expected, triples
 
 import durtop
 
@@ -14,6 +14,15 @@ import durtop
 @pytest.mark.parametrize("case", CASES)
 def test_rows_equal_duckdb(client, case):
     assert triples(client.query("games", **case)) == expected(**case)
+
+
+def test_the_biggest_margins_equal_duckdb(client):
+    table = client.query("games", **MARGINS, select="team", rival=True)
+    assert table.select(["_row", "_margin"]).to_pylist() == biggest_margins()
+    assert table["_rival_team"] == table["team"]
+    spelled = {"last": timedelta(days=600), "sort": ["_margin desc"]}
+    assert client.batch("games", [MARGINS | spelled], select="team", rival=True).drop_columns("_query") == table
+    assert client.query("games", score="points", back="1d", limit=0).num_rows == 0
 
 
 def test_an_empty_answer_keeps_its_schema(client):
@@ -107,7 +116,9 @@ def test_numeric_time_takes_numbers(client, name):
         ({"start": pd.NaT}, durtop.InvalidError, "start is a missing value"),
         ({"by": ["team", 1]}, TypeError, "each item of by"),
         ({"lowest": "false"}, TypeError, "lowest must be True or False"),
-        ({"ties": "first"}, durtop.InvalidError, "one of share, strict"),
+        ({"ties": "last"}, durtop.InvalidError, "one of share, strict, first"),
+        ({"limit": -1}, durtop.InvalidError, "limit must be from 0"),
+        ({"having": "_margin > 0"}, durtop.InvalidError, "_margin needs rival"),
         ({"snapshot": 10**9}, durtop.NotFoundError, "no snapshot"),
     ],
 )

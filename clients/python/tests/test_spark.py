@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import pyarrow as pa
 import pytest
-from oracle import CASES, expected, games, triples
+from oracle import CASES, MARGINS, biggest_margins, expected, games, triples
 
 import durtop
 from durtop._spark_source import DurtopSource
@@ -23,6 +23,11 @@ def test_rows_equal_duckdb_on_the_snapshot_of_the_plan(read, client, name):
     parts = frame.selectExpr("spark_partition_id() as part", "_row").collect()
     assert [row._row for row in parts] == [row for row, *_ in expected(**CASES[1])]
     assert {row.part for row in parts} == {0, 1, 2}
+
+
+def test_a_sorted_answer_is_read_whole(read):
+    table = read("games", **MARGINS, rival=True).toArrow()
+    assert table.select(["_row", "_margin"]).to_pylist() == biggest_margins()
 
 
 def test_a_list_of_queries_equals_duckdb(read):
@@ -63,6 +68,7 @@ def test_a_bad_query_fails_the_plan_by_its_number(read):
         ({"bakc": "1d"}, "no option 'bakc'"),
         ({"lowest": "yes"}, "option lowest: expected true or false"),
         ({"partitions": "0"}, "partitions must be from 1"),
+        ({"partitions": "2", "limit": "5"}, "read in one partition"),
         ({"queries": "{}\n{"}, "line 2 is not JSON"),
         ({"queries": "[]"}, "each query gives its own score, back"),
         ({"path": "games"}, "name the dataset once"),

@@ -36,6 +36,12 @@ impl Batch {
         self
     }
 
+    /// See [`Query::rival`].
+    pub fn rival(mut self) -> Self {
+        self.0.rival = true;
+        self
+    }
+
     /// See [`Query::snapshot`].
     pub fn snapshot(mut self, snapshot: u64) -> Self {
         self.0.snapshot = snapshot;

@@ -28,7 +28,7 @@ impl Query {
         self
     }
 
-    /// How far the window reaches back, such as `"5y"`, `1000` or `"all"`.
+    /// How far the window reaches back, such as `"5y"`, `1000`, `"251rows"` or `"all"`.
     pub fn back(mut self, span: impl ToString) -> Self {
         self.0.back = span.to_string();
         self
@@ -46,7 +46,7 @@ impl Query {
         self
     }
 
-    /// The latest time of an answer. A bare date covers that whole day.
+    /// The latest time of an answer. A bare date, month or year covers all of itself.
     pub fn end(mut self, time: impl ToString) -> Self {
         self.0.end = time.to_string();
         self
@@ -58,7 +58,47 @@ impl Query {
         self
     }
 
-    /// Ranks each record only against those with the same values in these columns.
+    /// A condition that answers must meet, and rivals need not. It may name `_score`, `_rank` and,
+    /// with [`Self::rival`], `_margin`.
+    pub fn having(mut self, condition: impl Into<String>) -> Self {
+        self.0.having = condition.into();
+        self
+    }
+
+    /// Keeps only the records whose group has one at least this long before, such as `"30y"` or
+    /// `"100rows"`.
+    pub fn min_history(mut self, span: impl ToString) -> Self {
+        self.0.min_history = span.to_string();
+        self
+    }
+
+    /// In place of [`Self::start`]: only answers within this span of the dataset's last time.
+    pub fn last(mut self, span: impl ToString) -> Self {
+        self.0.last = span.to_string();
+        self
+    }
+
+    /// Orders the answer by its result columns, as in `"_margin desc, date"`.
+    pub fn sort(mut self, columns: impl Into<String>) -> Self {
+        self.0.sort = columns.into();
+        self
+    }
+
+    /// Keeps only the first so many rows.
+    pub fn limit(mut self, rows: u32) -> Self {
+        self.0.limit = Some(rows);
+        self
+    }
+
+    /// Adds the best rival in each window: `_rival_row`, `_rival_time`, `_rival_score`, `_margin`,
+    /// and `_rival_NAME` for each column of [`Self::select`].
+    pub fn rival(mut self) -> Self {
+        self.0.rival = true;
+        self
+    }
+
+    /// Ranks each record only against those with the same values in these columns or
+    /// expressions.
     pub fn by(mut self, columns: impl IntoIterator<Item: Into<String>>) -> Self {
         self.0.by = names(columns);
         self

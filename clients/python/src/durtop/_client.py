@@ -19,7 +19,7 @@ from ._proto import message
 from ._results import Dataset, Loaded, Status, Worker, read, read_dataset
 from ._stream import Stream, check_batch
 
-_Ties: TypeAlias = Literal["share", "strict"]
+_Ties: TypeAlias = Literal["share", "strict", "first"]
 _Algorithm: TypeAlias = Literal["auto", "t-base", "t-hop", "s-base", "s-band", "s-hop"]
 
 
@@ -134,28 +134,41 @@ class Client:
         claims: bool = False,
         algorithm: _Algorithm = "auto",
         snapshot: int | None = None,
+        having: str | None = None,
+        min_history: Span | None = None,
+        last: Span | None = None,
+        rival: bool = False,
+        sort: Names | None = None,
+        limit: int | None = None,
     ) -> pa.Table:
         """The records that were among the k best of the window around their own time, in order of time and `_row`.
 
         Args:
             score: What to rank by, such as `"2*points + assists"`.
             k: The worst rank that is still an answer.
-            back: How far the window reaches back, such as `"5y"`, `1000` or `"all"`. This or `ahead` is needed.
-                A timedelta is a fixed length: one of a day is `"24h"`, not the calendar's `"1d"`.
+            back: How far the window reaches back, such as `"5y"`, `1000`, `"251rows"` or `"all"`. This or `ahead` is
+                needed. A timedelta is a fixed length: one of a day is `"24h"`, not the calendar's `"1d"`.
             ahead: How far the window reaches ahead.
             start: The earliest time of an answer. Earlier records are still rivals.
             end: The latest time of an answer. A date covers that whole day.
             where: A condition that answers and rivals must meet.
-            by: A column or columns. Each record is ranked only against those with the same values in them.
+            by: Columns or expressions. Each record is ranked only against those with the same values in them.
             select: The source column or columns to return. The default is all of them.
             tz: The zone of calendar spans and of times without one. The default is the dataset's.
             lowest: Ranks the smallest score first.
-            ties: With `"strict"`, an equal score beats a record.
+            ties: With `"strict"`, an equal score beats a record. With `"first"`, only an earlier one does.
             complete: Keeps only the records whose window lies within the data.
             durability: Adds the columns `_since` and `_until`.
             claims: Adds the column `_claim`: one true sentence about each answer.
             algorithm: How the answer is found. Every choice gives the same answer.
             snapshot: The snapshot to read. The default is the latest.
+            having: A condition that answers must meet, and rivals need not. It may name `_score`, `_rank` and `_margin`.
+            min_history: Keeps only the records whose group has one at least this long before.
+            last: In place of `start`: only answers within this span of the dataset's last time.
+            rival: Adds the best rival in each window, as `_rival_row`, `_rival_time`, `_rival_score` and `_margin`,
+                and as `_rival_NAME` for each column of `select`.
+            sort: Result columns to order the answer by, such as `"_margin desc"` or `["team", "_score desc"]`.
+            limit: Keeps only the first so many rows.
         """
         with self._stream(locals()) as stream:
             return stream.read_all()
@@ -181,6 +194,12 @@ class Client:
         claims: bool = False,
         algorithm: _Algorithm = "auto",
         snapshot: int | None = None,
+        having: str | None = None,
+        min_history: Span | None = None,
+        last: Span | None = None,
+        rival: bool = False,
+        sort: Names | None = None,
+        limit: int | None = None,
     ) -> Stream:
         """As `query`, but gives the rows as they arrive. Use it in a `with` block, whose end cancels the query."""
         return self._stream(locals())
@@ -199,6 +218,7 @@ class Client:
         durability: bool = False,
         claims: bool = False,
         snapshot: int | None = None,
+        rival: bool = False,
     ) -> pa.Table:
         """Runs many queries on one snapshot. The column `_query` numbers them from 1.
 
@@ -207,7 +227,8 @@ class Client:
         Raises:
             BatchError: Some queries were wrong. The rest have run, and the error holds their rows.
         """
-        shared = {"select": select, "tz": tz, "durability": durability, "claims": claims, "snapshot": snapshot}
+        arguments = locals()
+        shared = {field: arguments[field] for field in _requests.SHARED}
         request, unsent = _requests.batch(name, queries, shared)
         with Stream(self._connection, request) as stream:
             table = stream.read_all()

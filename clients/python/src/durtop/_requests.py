@@ -16,6 +16,10 @@ def _select(argument: str, value: object) -> list[str]:
     return [] if value is None else check.names(argument, value) or ["_row"]
 
 
+def _sort(argument: str, value: object) -> str:
+    return ", ".join(check.names(argument, value))
+
+
 # What each query of a batch gives for itself.
 QUESTION: _Fields = {
     "score": check.text,
@@ -30,6 +34,11 @@ QUESTION: _Fields = {
     "ties": partial(check.choice, enum="Ties"),
     "complete": check.flag,
     "algorithm": partial(check.choice, enum="Algorithm"),
+    "having": check.text,
+    "min_history": check.span,
+    "last": check.span,
+    "sort": _sort,
+    "limit": partial(check.whole, least=0, bits=32),
 }
 # What holds for a whole batch.
 SHARED: _Fields = {
@@ -38,6 +47,7 @@ SHARED: _Fields = {
     "durability": check.flag,
     "claims": check.flag,
     "snapshot": check.whole,
+    "rival": check.flag,
 }
 
 
@@ -70,6 +80,8 @@ def batch(name: str, queries: object, shared: Mapping[str, object]) -> tuple[Mes
 def _question(question: object) -> Message:
     if not isinstance(question, Mapping):
         raise check.wrong_type("a query", "a dict", question)
+    # Protobuf's JSON form, in which files of queries are written, also spells it this way.
+    question = {"min_history" if key == "minHistory" else key: value for key, value in question.items()}
     for key in question:
         if key in SHARED:
             raise InvalidError(f"{key} holds for the whole batch, so one query cannot set it")

@@ -20,6 +20,12 @@ def _names(text: str) -> Any:
     return json.loads(text) if text.startswith("[") else [name.strip() for name in text.split(",") if name.strip()]
 
 
+def _entries(text: str) -> Any:
+    # An expression may have commas of its own. The server tells them from those between entries.
+    has_expressions = not text.startswith("[") and ("(" in text or "'" in text)
+    return [text] if has_expressions else _names(text)
+
+
 def _queries(text: str) -> Any:
     if text.lstrip().startswith("["):
         return json.loads(text)
@@ -42,9 +48,10 @@ _CONNECTION = ("url", "token", "tls_ca", "tls_cert", "tls_key", "timeout", "retr
 # Spark passes the argument of `load` as `path`.
 _KNOWN = (*_CONNECTION, *QUESTION, *SHARED, "dataset", "path", "queries", "partitions", "nanos")
 _PARSERS: dict[str, Callable[[str], Any]] = {
-    **dict.fromkeys(("k", "snapshot", "retries", "partitions"), int),
-    **dict.fromkeys(("lowest", "complete", "durability", "claims"), _flag),
-    **dict.fromkeys(("by", "select"), _names),
+    **dict.fromkeys(("k", "snapshot", "retries", "partitions", "limit"), int),
+    **dict.fromkeys(("lowest", "complete", "durability", "claims", "rival"), _flag),
+    "by": _entries,
+    "select": _names,
     "timeout": float,
     "queries": _queries,
     "nanos": _nanos,

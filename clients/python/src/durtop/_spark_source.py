@@ -11,6 +11,7 @@ from . import _requests
 from ._client import Client
 from ._connection import Connection
 from ._errors import InvalidError
+from ._proto import Message
 from ._spark_options import Options, parse
 from ._stream import Stream, check_batch
 
@@ -49,16 +50,43 @@ def _convert(column: pa.Array, field: pa.Field) -> pa.Array:
         ) from error
 
 
-def _start(connection: Connection, options: Options, index: int, count: int) -> tuple[Stream, dict[int, str]]:
-    """One part of the answer, and the faults of the queries that were not sent."""
-    unsent: dict[int, str] = {}
+def _request(options: Options) -> tuple[Message, list[Message], dict[int, str]]:
+    """The request, the queries in it, and the faults of those that it leaves out."""
     if options.queries is None:
         request = _requests.query(options.dataset, options.question | options.shared)
-    else:
-        request, unsent = _requests.batch(options.dataset, options.queries, options.shared)
-    for query in [request] if options.queries is None else request.queries:
+        return request, [request], {}
+    request, unsent = _requests.batch(options.dataset, options.queries, options.shared)
+    return request, list(request.queries), unsent
+
+
+def _count_partitions(options: Options, shards: int) -> int:
+    _, queries, _ = _request(options)
+    if not any(query.sort.strip() or query.HasField("limit") for query in queries):
+        return options.partitions or max(1, shards)
+    if options.partitions not in (None, 1):
+        raise InvalidError("sort and limit apply to the whole answer, so it is read in one partition")
+    return 1
+
+
+def _start(connection: Connection, options: Options, index: int, count: int) -> tuple[Stream, dict[int, str]]:
+    """One part of the answer, and the faults of the queries that were not sent."""
+    request, queries, unsent = _request(options)
+    for query in queries:
         query.partition.index, query.partition.count = index, count
     return Stream(connection, request), unsent
+
+
+def _plan(connection: Connection, options: Options) -> pa.Schema:
+    """The answer's columns. It fails if any query is wrong, and asks for next to no rows."""
+    request, queries, unsent = _request(options)
+    for query in queries:
+        if query.sort.strip() or query.HasField("limit"):
+            query.limit = 0
+        else:
+            query.partition.index, query.partition.count = 0, _SLIVERS
+    stream = Stream(connection, request)
+    check_batch(stream, stream.read_all(), unsent)
+    return stream.schema
 
 
 class _Reader(DataSourceReader):
@@ -66,10 +94,10 @@ class _Reader(DataSourceReader):
         with closing(Connection(**options.connection)) as connection:
             dataset = Client(connection).describe(options.dataset, snapshot=options.shared.get("snapshot"))
             options.shared["snapshot"] = dataset.snapshot
-            stream, unsent = _start(connection, options, 0, _SLIVERS)
-            check_batch(stream, stream.read_all(), unsent)
-        self._options, self._count = options, options.partitions or max(1, dataset.shards)
-        columns = [(field.name, *_types(field.type, options)) for field in stream.schema]
+            schema = _plan(connection, options)
+        self._options = options
+        self._count = _count_partitions(options, dataset.shards)
+        columns = [(field.name, *_types(field.type, options)) for field in schema]
         self.schema = types.StructType([types.StructField(name, kind) for name, kind, _ in columns])
         self._arrow = pa.schema([(name, kind) for name, _, kind in columns])
 
