@@ -40,6 +40,10 @@ impl Clock {
         self.kind
     }
 
+    pub(super) fn zone(&self) -> &Zone {
+        &self.zone
+    }
+
     /// Reads a time. A bare date is the start of that day.
     pub fn parse(&self, text: &str) -> Result<Time> {
         self.parse_edge(text, Direction::Back)

@@ -2,6 +2,7 @@
 
 mod clock;
 mod decimal;
+mod period;
 mod rows;
 mod span;
 mod window;
@@ -9,6 +10,7 @@ mod zone;
 
 pub use clock::Clock;
 pub use decimal::{parse_decimal, write_decimal};
+pub use period::{Period, PeriodUnit};
 pub use rows::{Length, RowWindow};
 pub use span::Span;
 pub use window::Window;

@@ -188,7 +188,7 @@ impl Zone {
     /// skip that time, it is the instant at which they do so.
     pub fn start_of_day(&self, midnight: Time) -> Time {
         if let Some(offset) = self.fixed {
-            return midnight - offset;
+            return midnight.saturating_sub(offset);
         }
         match self.offsets_of(midnight) {
             AmbiguousOffset::Gap { after, .. } => self.change_after(midnight - nanos(after)),
@@ -221,9 +221,18 @@ impl Zone {
     }
 
     /// The instant of the first clock change after `time`.
-    fn change_after(&self, time: Time) -> Time {
+    pub(super) fn change_after(&self, time: Time) -> Time {
         let change = self.rules.following(instant(time)).next();
         change.map_or(Time::MAX, |change| change.timestamp().as_nanosecond())
+    }
+
+    /// The instant of the last clock change at or before `time`.
+    pub(super) fn change_up_to(&self, time: Time) -> Time {
+        let change = self
+            .rules
+            .preceding(instant(time.saturating_add(NANOS)))
+            .next();
+        change.map_or(Time::MIN, |change| change.timestamp().as_nanosecond())
     }
 
     /// The summed size of the clock changes within a week of an instant.
