@@ -14,9 +14,11 @@ use crate::query::Query;
 use crate::question::Question;
 use crate::schema::{Field, Schema};
 use crate::search::ANY_SCORE;
+use crate::series::Placed;
+use crate::shard::Shard;
 use crate::stop::Stop;
 use crate::table::{Cache, Table, nan_as_null};
-use crate::time::NANOS;
+use crate::time::{Interval, NANOS};
 use crate::tuning::Tuning;
 
 /// The memory that indexes may take however small the data is, so that the indexes of a few
@@ -33,7 +35,7 @@ pub struct Dataset {
 #[derive(Clone, Copy, Debug, PartialEq)]
 #[non_exhaustive]
 pub struct Answer {
-    /// The record's row in the batch, counted from 1.
+    /// The record's row in the batch, counted from 1. For a period, it is the least of its rows.
     pub row: u64,
     /// Its score.
     pub score: f64,
@@ -110,6 +112,7 @@ impl Dataset {
         let ranges = |column| table.range(column, cache);
         let last_time = || Ok(table.extent().map(|extent| extent.to));
         let query = Query::new(question.clone(), table.schema(), &ranges, &last_time)?;
+        let table = &self.records_of(&query)?;
         let mut engine =
             Engine::with_tuning(table, cache, &query, Indexing::Build, Stop::never(), tuning)?;
         let hits = engine
@@ -153,21 +156,42 @@ impl Dataset {
         placed.sort_unstable_by_key(|(position, _)| *position);
         let (positions, answers): (Vec<u32>, Vec<Answer>) = placed.into_iter().unzip();
         match &query.having {
-            Some(having) => self.those_having(having, &positions.into(), answers),
+            Some(having) => Self::those_having(having, table, &positions.into(), answers),
             None => Ok(answers),
         }
     }
 
+    /// The table that a query ranks: the rows themselves, or else their series or periods.
+    fn records_of(&self, query: &Query) -> Result<Table> {
+        let Some(preparation) = &query.preparation else {
+            return Ok(self.table.clone());
+        };
+        let whole = Shard {
+            own: self.table.extent().unwrap_or(Interval::new(0, 0)),
+            held: Interval::ALL,
+            rows: self.table.rows() as u64,
+        };
+        let place = Placed {
+            shards: &[whole],
+            number: 0,
+            lineage: "",
+        };
+        let prepared = preparation.prepare(&self.table, place, &|| Ok(None), &self.cache)?;
+        Ok(prepared
+            .ok_or_else(|| Error::failed("the only shard needs a carry"))?
+            .table)
+    }
+
     fn those_having(
-        &self,
         having: &Having,
+        table: &Table,
         positions: &UInt32Array,
         answers: Vec<Answer>,
     ) -> Result<Vec<Answer>> {
         let cells = having
             .columns
             .iter()
-            .map(|&column| self.table.take(column, positions));
+            .map(|&column| table.take(column, positions));
         let each = || answers.iter();
         let verdicts = Verdicts {
             scores: Arc::new(Float64Array::from_iter_values(

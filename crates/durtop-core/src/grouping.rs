@@ -2,7 +2,8 @@
 
 use crate::derived::Source;
 use crate::error::{Error, Result, quoted};
-use crate::expr::{split_list, tidied};
+use crate::expr::{Node, parse, split_list, tidied};
+use crate::schema::Schema;
 use crate::scope::Scope;
 
 /// Each expression takes a column's memory while the groups are made.
@@ -21,16 +22,19 @@ impl Grouping {
     /// An entry that is a column's name is that column. Any other is an expression, or a list.
     pub fn new(entries: &[String], scope: Scope<'_>) -> Result<Self> {
         let mut grouping = Self::default();
-        for entry in entries {
-            let parts = match scope.schema.find(entry) {
-                Ok(_) => vec![entry.as_str()],
-                Err(_) => split_list(entry),
-            };
-            for part in parts {
-                grouping.add(part, scope)?;
-            }
+        for entry in Self::entries(entries, scope.schema) {
+            grouping.add(entry, scope)?;
         }
         Ok(grouping)
+    }
+
+    /// The entries one by one, with any list among them taken apart.
+    pub fn entries<'a>(entries: &'a [String], schema: &Schema) -> Vec<&'a str> {
+        let parts = |entry: &'a String| match schema.find(entry) {
+            Ok(_) => vec![entry.as_str()],
+            Err(_) => split_list(entry),
+        };
+        entries.iter().flat_map(parts).collect()
     }
 
     fn add(&mut self, entry: &str, scope: Scope<'_>) -> Result<()> {
@@ -42,6 +46,7 @@ impl Grouping {
             return Ok(());
         }
         self.labels.push(match source.stored() {
+            Some(_) if entry.contains('(') && scope.schema.find(entry).is_err() => tidied(entry),
             Some(column) => scope.schema.field(column).name.clone(),
             None => tidied(entry),
         });
@@ -70,6 +75,17 @@ impl Grouping {
     }
 }
 
+/// The column that an entry names, bare or in quotes.
+pub fn plain_column(entry: &str, schema: &Schema) -> Option<usize> {
+    schema
+        .find(entry)
+        .ok()
+        .or_else(|| match parse(entry).ok()?.node {
+            Node::Column(name) => schema.find(&name).ok(),
+            _ => None,
+        })
+}
+
 fn expression(entry: &str, scope: Scope<'_>, no_column: Error) -> Result<Source> {
     let compiled = scope.compile(entry, |mut binder, expr| {
         binder.infinity_counts = true;
@@ -93,7 +109,7 @@ fn expression(entry: &str, scope: Scope<'_>, no_column: Error) -> Result<Source>
 mod tests {
     use super::*;
     use crate::kind::Kind;
-    use crate::schema::{Field, Schema};
+    use crate::schema::Field;
     use crate::time::Zone;
 
     fn labels(entries: &[&str]) -> std::result::Result<Vec<String>, String> {
@@ -107,11 +123,8 @@ mod tests {
             time: 0,
             zone: "UTC".into(),
         };
-        let scope = Scope {
-            schema: &schema,
-            zone: &Zone::utc(),
-            ranges: &|_| Ok(None),
-        };
+        let zone = Zone::utc();
+        let scope = Scope::new(&schema, &zone, &|_| Ok(None));
         let entries: Vec<String> = entries.iter().map(|&entry| entry.into()).collect();
         let grouping = Grouping::new(&entries, scope);
         grouping

@@ -45,6 +45,7 @@ mod scope;
 mod score;
 mod search;
 mod selection;
+mod series;
 mod shard;
 mod simd;
 mod stop;
@@ -85,6 +86,7 @@ pub mod internal {
     pub use crate::schema::{Field, RESERVED, ROW, Schema, find_column, listed};
     pub use crate::search::ANY_SCORE;
     pub use crate::selection::{Selection, SelectionText};
+    pub use crate::series::{Carry, Placed, Preparation, Prepared};
     pub use crate::shard::{Shard, shards_in};
     pub use crate::stop::{Pool, Served, Share, Stop, Turns};
     pub use crate::table::{
@@ -93,8 +95,8 @@ pub mod internal {
         time_order,
     };
     pub use crate::time::{
-        Clock, Direction, Interval, Length, NANOS, NANOS_PER_DAY, RowWindow, Sides, Span, Time,
-        Window, Zone,
+        Clock, Direction, Interval, Length, NANOS, NANOS_PER_DAY, Period, PeriodUnit, RowWindow,
+        Sides, Span, Time, Window, Zone,
     };
     pub use crate::time::{civil_nanos, date_of_day, day_of_date, parse_decimal, write_decimal};
     pub use crate::tuning::Tuning;

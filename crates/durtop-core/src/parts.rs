@@ -92,7 +92,7 @@ impl dyn Parts {
     /// A table with every row in `times` that passes the query's filter, and perhaps with others.
     pub fn table(&self, query: &Query, times: Interval, name: Arc<str>) -> Result<PartsTable> {
         let columns = query.ranked_columns(self.schema());
-        self.read_table(&columns, query.filter.as_ref(), times, name)
+        self.read_table(&columns, query.source_filter(), times, name)
     }
 
     /// A table with the time of every row in `times`, and perhaps of others.

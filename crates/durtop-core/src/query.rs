@@ -1,5 +1,7 @@
 //! A question that has been checked against a schema and compiled.
 
+use std::sync::Arc;
+
 use crate::error::{Error, Result};
 use crate::expr::{Node, parse, split_list, tidied};
 use crate::filter::Filter;
@@ -10,6 +12,7 @@ use crate::schema::{RESERVED, Schema};
 use crate::scope::{Ranges, Scope};
 use crate::score::Score;
 use crate::selection::{LastTime, Selection};
+use crate::series::Preparation;
 use crate::time::{Clock, Direction, Interval, Length, RowWindow, Sides, Span, Time, Window, Zone};
 
 /// A [`Question`] with its names resolved and its text compiled. It serves every table of a
@@ -28,38 +31,80 @@ pub struct Query {
     pub having: Option<Having>,
     /// The zone in which timestamps are read and shown.
     pub zone: Zone,
+    /// With one, the columns of everything else here are those of its records.
+    pub preparation: Option<Arc<Preparation>>,
     pub(crate) score: Score,
     pub(crate) filter: Option<Filter>,
 }
 
-/// Compiles a question's score, negated if the lowest is best.
-pub(crate) fn bind_score(
-    question: &Question,
-    schema: &Schema,
-    ranges: Ranges<'_>,
-) -> Result<Score> {
-    let scope = Scope {
-        schema,
-        zone: &schema.zone_or(&question.tz)?,
-        ranges,
-    };
-    scope
-        .score(&question.score, question.lowest)
-        .map_err(|error| error.within("score"))
+/// The records that a question ranks, and their score: all that a plot needs of it too.
+#[derive(Clone, Debug)]
+pub(crate) struct Scoring {
+    pub selection: Selection,
+    pub preparation: Option<Arc<Preparation>>,
+    /// Negated if the lowest is best.
+    pub score: Score,
 }
 
-/// The time, and the columns of a score and a filter.
-pub(crate) fn ranked_columns(
-    score: &Score,
-    filter: Option<&Filter>,
-    schema: &Schema,
+impl Scoring {
+    pub fn new(
+        question: &Question,
+        schema: &Schema,
+        ranges: Ranges<'_>,
+        last_time: LastTime<'_>,
+    ) -> Result<Self> {
+        let zone = schema.zone_or(&question.tz)?;
+        let source = Scope::new(schema, &zone, ranges);
+        let preparation = Preparation::new(question, source)?.map(Arc::new);
+        let score = in_scope(&preparation, source, |scope| {
+            scope.score(&question.score, question.lowest)
+        });
+        let score = score.map_err(|error| error.within("score"))?;
+        let mut selection = Selection::of(question, schema, ranges, last_time)?;
+        if let Some(preparation) = &preparation {
+            // Periods are made of the rows that pass, so each of them does.
+            let text = if preparation.period().is_some() {
+                ""
+            } else {
+                &question.filter
+            };
+            selection.filter = preparation.in_scope(source, |scope| {
+                given("where", text, |text| scope.condition(text))
+            })?;
+        }
+        Ok(Self {
+            selection,
+            preparation,
+            score,
+        })
+    }
+}
+
+/// Compiles something that runs on the records that a question ranks.
+fn in_scope<T>(
+    preparation: &Option<Arc<Preparation>>,
+    source: Scope<'_>,
+    compile: impl FnOnce(Scope<'_>) -> T,
+) -> T {
+    match preparation {
+        Some(preparation) => preparation.in_scope(source, compile),
+        None => compile(source),
+    }
+}
+
+/// The dataset's columns that it takes for records to have their time and these, each once.
+pub(crate) fn source_columns(
+    mut wanted: Vec<usize>,
+    preparation: Option<&Preparation>,
+    dataset: &Schema,
 ) -> Vec<usize> {
-    let mut columns = filter.map(Filter::columns).unwrap_or_default();
-    columns.push(schema.time);
-    columns.extend(score.stored_columns());
-    columns.sort_unstable();
-    columns.dedup();
-    columns
+    if let Some(preparation) = preparation {
+        return preparation.source_columns(&wanted, dataset);
+    }
+    wanted.push(dataset.time);
+    wanted.sort_unstable();
+    wanted.dedup();
+    wanted
 }
 
 /// A question's window in time, and in rows if it is given so.
@@ -102,41 +147,64 @@ impl Query {
             question.ties = Ties::Share;
         }
         let (window, row_window) = window_of(&question, schema.clock(&question.tz)?)?;
-        let score = bind_score(&question, schema, ranges)?;
-        let Selection {
-            interval,
-            zone,
-            filter,
-        } = Selection::of(&question, schema, ranges, last_time)?;
-        let scope = Scope {
-            schema,
-            zone: &zone,
-            ranges,
-        };
-        Ok(Self {
-            by: Grouping::new(&question.by, scope).map_err(|error| error.within("by"))?,
-            min_history: min_history_of(&question, &window.clock)?,
-            having: given("having", &question.having, |text| {
+        let Scoring {
+            selection:
+                Selection {
+                    interval,
+                    zone,
+                    filter,
+                },
+            preparation,
+            score,
+        } = Scoring::new(&question, schema, ranges, last_time)?;
+        let source = Scope::new(schema, &zone, ranges);
+        let entries = preparation
+            .as_ref()
+            .map_or(&question.by, |preparation| &preparation.by_entries);
+        let by = in_scope(&preparation, source, |scope| Grouping::new(entries, scope));
+        let having = in_scope(&preparation, source, |scope| {
+            given("having", &question.having, |text| {
                 Having::new(text, scope, question.rival)
-            })?,
+            })
+        });
+        Ok(Self {
+            by: by.map_err(|error| error.within("by"))?,
+            min_history: min_history_of(&question, &window.clock)?,
+            having: having?,
             question,
             window,
             row_window,
             interval,
             zone,
+            preparation,
             score,
             filter,
         })
     }
 
-    /// The columns that decide which records are answers, each once: the time, and those of the
-    /// score, the filter and the groups.
-    pub fn ranked_columns(&self, schema: &Schema) -> Vec<usize> {
-        let mut columns = ranked_columns(&self.score, self.filter.as_ref(), schema);
+    /// The schema of the records that it ranks, given that of the dataset.
+    pub fn schema<'a>(&'a self, dataset: &'a Schema) -> &'a Schema {
+        self.preparation
+            .as_ref()
+            .map_or(dataset, |preparation| &preparation.schema)
+    }
+
+    /// The dataset's columns that decide which records are answers, each once: the time, and those
+    /// of the score, the filter and the groups.
+    pub fn ranked_columns(&self, dataset: &Schema) -> Vec<usize> {
+        let mut columns = self.score.stored_columns();
+        columns.extend(self.filter.iter().flat_map(Filter::columns));
         columns.extend(self.by.columns());
-        columns.sort_unstable();
-        columns.dedup();
-        columns
+        source_columns(columns, self.preparation.as_deref(), dataset)
+    }
+
+    /// `--where`, on the dataset's own columns.
+    pub(crate) fn source_filter(&self) -> Option<&Filter> {
+        self.preparation
+            .as_ref()
+            .map_or(self.filter.as_ref(), |preparation| {
+                preparation.source_filter.as_ref()
+            })
     }
 
     /// Does it go by the places of records in their groups?
@@ -214,6 +282,11 @@ impl Question {
         if !self.start.trim().is_empty() && !self.last.trim().is_empty() {
             return Err(Error::invalid(
                 "last takes the place of start, so give only one of them",
+            ));
+        }
+        if self.per.trim().is_empty() && !self.per_offset.trim().is_empty() {
+            return Err(Error::invalid(
+                "per-offset moves the periods of per, so it needs per too",
             ));
         }
         self.tz.parse::<Zone>()?;

@@ -112,6 +112,10 @@ pub struct Question {
     pub having: String,
     /// Finds each answer's best rival.
     pub rival: bool,
+    /// First turns each series into one record per period, such as `1mo`.
+    pub per: String,
+    /// Starts every period this much later on the local clock.
+    pub per_offset: String,
     /// The method.
     pub algorithm: Algorithm,
 }
@@ -137,6 +141,8 @@ impl Question {
             min_history: String::new(),
             having: String::new(),
             rival: false,
+            per: String::new(),
+            per_offset: String::new(),
             algorithm: Algorithm::Auto,
         }
     }

@@ -19,13 +19,37 @@ pub struct Scope<'a> {
     /// That of date parts, and of times without an offset.
     pub zone: &'a Zone,
     pub ranges: Ranges<'a>,
+    /// Texts that stand for other expressions than they parse to: see [`crate::series`].
+    pub replaced: &'a [(String, Expr)],
 }
 
-impl Scope<'_> {
+impl<'a> Scope<'a> {
+    pub fn new(schema: &'a Schema, zone: &'a Zone, ranges: Ranges<'a>) -> Self {
+        Self {
+            schema,
+            zone,
+            ranges,
+            replaced: &[],
+        }
+    }
+
     /// Parses an expression, and compiles it in the way of `bind`.
     pub fn compile<T>(
         self,
         source: &str,
+        bind: impl FnOnce(Binder<'_>, &Expr) -> Result<T>,
+    ) -> Result<T> {
+        match self.replaced.iter().find(|(text, _)| text == source) {
+            Some((_, expr)) => self.bind(source, expr, bind),
+            None => self.bind(source, &parse(source)?, bind),
+        }
+    }
+
+    /// Compiles an expression that was parsed from `source`, or from a part of it.
+    pub fn bind<T>(
+        self,
+        source: &str,
+        expr: &Expr,
         bind: impl FnOnce(Binder<'_>, &Expr) -> Result<T>,
     ) -> Result<T> {
         let binder = Binder {
@@ -36,7 +60,7 @@ impl Scope<'_> {
             infinity_counts: false,
             steps: &Cell::new(0),
         };
-        bind(binder, &parse(source)?)
+        bind(binder, expr)
     }
 
     /// Compiles a score, or its negation.

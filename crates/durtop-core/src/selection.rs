@@ -56,11 +56,7 @@ impl Selection {
                 text.start, text.end
             )));
         }
-        let scope = Scope {
-            schema,
-            zone: &zone,
-            ranges,
-        };
+        let scope = Scope::new(schema, &zone, ranges);
         let filter = given("where", text.filter, |source| scope.condition(source))?;
         Ok(Self {
             interval,

@@ -2,28 +2,32 @@
 
 use super::{Indexing, Mark, scorer};
 use crate::error::Result;
+use crate::filter::Filter;
 use crate::index::{Inputs, ScoreIndex};
 use crate::problem::{Scored, TopK};
-use crate::query::{bind_score, ranked_columns};
+use crate::query::{Scoring, source_columns};
 use crate::question::Question;
 use crate::schema::Schema;
 use crate::scope::Ranges;
 use crate::score::Score;
 use crate::search::Search;
 use crate::selection::{LastTime, Selection};
+use crate::series::Preparation;
 use crate::table::{Cache, Table, View};
 use crate::time::{Direction, Interval};
+use std::sync::Arc;
 
 /// A question's score on the rows that it selects.
 #[derive(Clone, Debug)]
 pub struct Sampler {
     pub selection: Selection,
+    pub preparation: Option<Arc<Preparation>>,
     score: Score,
     lowest: bool,
 }
 
 impl Sampler {
-    /// Uses the question's score, `lowest`, filter, start, end, last and zone, and nothing else of it.
+    /// Uses the question's score, `lowest`, filter, start, end, last and zone, and what makes its series.
     pub fn new(
         question: &Question,
         schema: &Schema,
@@ -31,16 +35,24 @@ impl Sampler {
         last_time: LastTime<'_>,
     ) -> Result<Self> {
         question.check_score()?;
+        let Scoring {
+            selection,
+            preparation,
+            score,
+        } = Scoring::new(question, schema, ranges, last_time)?;
         Ok(Self {
-            score: bind_score(question, schema, ranges)?,
-            selection: Selection::of(question, schema, ranges, last_time)?,
+            selection,
+            preparation,
+            score,
             lowest: question.lowest,
         })
     }
 
-    /// The columns that it reads.
-    pub fn columns(&self, schema: &Schema) -> Vec<usize> {
-        ranked_columns(&self.score, self.selection.filter.as_ref(), schema)
+    /// The dataset's columns that it reads.
+    pub fn columns(&self, dataset: &Schema) -> Vec<usize> {
+        let mut columns = self.score.stored_columns();
+        columns.extend(self.selection.filter.iter().flat_map(Filter::columns));
+        source_columns(columns, self.preparation.as_deref(), dataset)
     }
 
     /// Cuts a table's rows in `times` into so many equal runs, and gives the first and the best

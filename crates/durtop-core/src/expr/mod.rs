@@ -57,8 +57,15 @@ pub struct Expr {
     pub node: Node,
 }
 
+/// Where it was written makes no difference.
+impl PartialEq for Expr {
+    fn eq(&self, other: &Self) -> bool {
+        self.node == other.node
+    }
+}
+
 /// Runs of one operator are lists, not nested pairs, so that depth is bounded by [`MAX_DEPTH`].
-#[derive(Clone, Debug)]
+#[derive(Clone, Debug, PartialEq)]
 pub enum Node {
     /// Kept as written, so that a filter can compare it exactly.
     Number(String),
@@ -110,6 +117,32 @@ impl Expr {
         Self { at, node }
     }
 
+    /// The expressions that it is directly made of.
+    pub fn parts(&mut self) -> Vec<&mut Self> {
+        match &mut self.node {
+            Node::Number(_) | Node::Text(_) | Node::Boolean(_) | Node::Null | Node::Column(_) => {
+                Vec::new()
+            }
+            Node::Negate(inner) | Node::IsNull(inner) | Node::Not(inner) => vec![inner],
+            Node::Compare(left, _, right)
+            | Node::Like {
+                value: left,
+                pattern: right,
+                ..
+            } => vec![left, right],
+            Node::Chain(first, rest) => [&mut **first]
+                .into_iter()
+                .chain(rest.iter_mut().map(|(_, operand)| operand))
+                .collect(),
+            Node::In(first, items) | Node::Between(first, items) => {
+                [&mut **first].into_iter().chain(items).collect()
+            }
+            Node::Call(_, items) | Node::List(items) | Node::And(items) | Node::Or(items) => {
+                items.iter_mut().collect()
+            }
+        }
+    }
+
     /// Visits each column name, and says whether it is used as a number.
     pub fn columns(&self, numeric: bool, visit: &mut impl FnMut(&str, bool)) {
         match &self.node {
@@ -125,7 +158,11 @@ impl Expr {
                     item.columns(is_number && (place > 0 || name != "if"), visit);
                 }
             }
-            Node::Call(name, items) if DatePart::named(name).is_some() => {
+            Node::Call(name, items) if name == "lag" => items[0].columns(numeric, visit),
+            Node::Call(name, items)
+                if DatePart::named(name).is_some()
+                    || ["streak", "count", "rolling_count"].contains(&name.as_str()) =>
+            {
                 items.iter().for_each(|item| item.columns(false, visit));
             }
             Node::Chain(first, rest) => {
@@ -163,6 +200,7 @@ impl Expr {
         match &self.node {
             Node::Call(name, items) if name == "if" => items[1..].iter().any(Self::is_number),
             Node::Call(name, items) if name == "coalesce" => items.iter().any(Self::is_number),
+            Node::Call(name, items) if name == "lag" => items[0].is_number(),
             Node::Number(_) | Node::Negate(_) | Node::Chain(..) | Node::Call(..) => true,
             _ => false,
         }

@@ -372,11 +372,8 @@ mod tests {
             time: 0,
             zone: "UTC".into(),
         };
-        let scope = Scope {
-            schema: &schema,
-            zone: &Zone::utc(),
-            ranges: &|_| Ok(None),
-        };
+        let zone = Zone::utc();
+        let scope = Scope::new(&schema, &zone, &|_| Ok(None));
         scope.condition(source)
     }
 

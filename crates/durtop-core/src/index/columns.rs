@@ -23,11 +23,8 @@ impl IndexColumns {
         let source = terms
             .collect::<Result<String>>()
             .map_err(|error| error.within("index"))?;
-        let scope = Scope {
-            schema,
-            zone: &Zone::utc(),
-            ranges: &|_| Ok(None),
-        };
+        let zone = Zone::utc();
+        let scope = Scope::new(schema, &zone, &|_| Ok(None));
         Ok(Self {
             sum: scope.score(&source, false)?,
         })

@@ -9,6 +9,7 @@ use crate::error::{Error, Result, quoted};
 use crate::expr::{Arithmetic, Expr, Node, fault};
 use crate::schema::{Schema, nearest};
 use crate::scope::Ranges;
+use crate::series;
 use crate::time::Zone;
 
 /// The functions of one number, by name.
@@ -246,10 +247,10 @@ impl Binder<'_> {
             ops.unary(op);
             return Ok(());
         }
+        if let Some(cause) = series::misplaced(name, arguments) {
+            return Err(self.fault(expr, cause));
+        }
         match name {
-            "min" | "max" if arguments.len() < 2 => {
-                Err(self.fault(expr, format!("{name} takes two or more arguments")))
-            }
             "min" => self.reduce(Binary::Min, arguments, ops),
             "max" => self.reduce(Binary::Max, arguments, ops),
             "minmax" => self.minmax(only_argument()?, ops),
@@ -267,7 +268,9 @@ impl Binder<'_> {
             [value] => (value, None),
             [value, places] => (value, Some(places)),
             _ => {
-                return Err(self.fault(expr, "round takes a number, and perhaps its decimal places"));
+                return Err(
+                    self.fault(expr, "round takes a number, and perhaps its decimal places")
+                );
             }
         };
         let scale = |op, ops: &mut Ops| {
@@ -422,6 +425,7 @@ fn no_such_function(name: &str) -> String {
     let names: Vec<&str> = unary
         .chain(OTHER_FUNCTIONS.iter().copied())
         .chain(date_parts)
+        .chain(series::function_names())
         .collect();
     let hint = match nearest(names.iter().copied(), name) {
         Some(near) => format!("did you mean {near}?"),

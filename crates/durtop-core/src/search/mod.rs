@@ -35,7 +35,7 @@ pub const END_VISIT: f64 = f64::INFINITY;
 
 /// The families and queued nodes that room is made for at the start, so that a query which prunes
 /// well never has to grow them.
-const EXPECTED_NODES: usize = 256;
+const EXPECTED_NODES: usize = 448;
 
 /// One score on one table, with all that has been learnt about its bounds so far.
 pub struct Search<'a> {

@@ -19,7 +19,7 @@ pub const UNSCORED: f64 = f64::NEG_INFINITY;
 /// to stay in the second-level cache.
 const SLOTS: usize = 256;
 /// The leaves that room is made for at the start. A query that prunes well needs no more.
-const EXPECTED_LEAVES: usize = 32;
+const EXPECTED_LEAVES: usize = 112;
 
 /// Runs one score, and the query's filter, on the rows of one table.
 pub struct Scorer<'a> {

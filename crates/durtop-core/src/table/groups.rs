@@ -301,6 +301,12 @@ impl Groups {
         scatter_32(&self.places, value)
     }
 
+    /// The inverse: the value of each rearranged row, in the table's order.
+    pub fn restore<T: Copy + Send + Sync>(&self, rearranged: &[T]) -> Vec<T> {
+        let places = self.places.par_iter().with_min_len(ROWS_PER_TASK);
+        places.map(|&place| rearranged[place as usize]).collect()
+    }
+
     /// Like [`Self::rearrange_32`], for wider values.
     pub fn rearrange_64(&self, value: impl Fn(usize) -> u64 + Sync) -> Vec<u64> {
         scatter_64(&self.places, value)

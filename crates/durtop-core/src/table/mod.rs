@@ -49,10 +49,19 @@ const ROWS_PER_TASK: usize = 1 << 18;
 pub struct Table {
     /// Names the table in a [`Cache`]. Tables with one name hold the same rows.
     name: Arc<str>,
+    /// Tells a table that was prepared from the one of that name from others.
+    variant: Option<Variant>,
     schema: Arc<Schema>,
     columns: Vec<Option<Column>>,
     times: ExactColumn,
     rows: usize,
+}
+
+#[derive(Clone)]
+struct Variant {
+    name: Arc<str>,
+    /// So many of the first columns are the original's own, and share what is cached of them.
+    shared_columns: usize,
 }
 
 impl Table {
@@ -70,11 +79,59 @@ impl Table {
     pub(crate) fn unsorted(schema: Arc<Schema>, columns: Vec<Option<Column>>, rows: usize) -> Self {
         Self {
             name: "unsorted".into(),
+            variant: None,
             schema,
             columns,
             times: ExactColumn::Steps { first: 0, step: 1 },
             rows,
         }
+    }
+
+    /// The same rows under a schema that has more columns before `_row`, of which it gets these.
+    pub(crate) fn extended_by(
+        &self,
+        schema: Arc<Schema>,
+        more: &[(usize, Column)],
+        variant: Arc<str>,
+    ) -> Self {
+        let shared_columns = self.schema.row();
+        let mut table = self.clone();
+        table.columns.resize(schema.row() + 1, None);
+        table.columns.swap(shared_columns, schema.row());
+        table.schema = schema;
+        table.variant = Some(Variant {
+            name: variant,
+            shared_columns,
+        });
+        for (number, column) in more {
+            table.insert(*number, column.clone());
+        }
+        table
+    }
+
+    /// Other rows, which were made from these. They are in order, and have a time and `_row`.
+    pub(crate) fn replaced_by(
+        &self,
+        schema: Arc<Schema>,
+        columns: &[(usize, Column)],
+        variant: Arc<str>,
+    ) -> Result<Self> {
+        let mut table = Self::unsorted(schema.clone(), vec![None; schema.row() + 1], 0);
+        for (number, column) in columns {
+            table.insert(*number, column.clone());
+        }
+        table.name = self.name.clone();
+        table.variant = Some(Variant {
+            name: variant,
+            shared_columns: 0,
+        });
+        table.times = table.column(schema.time)?.exact()?;
+        table.rows = table.array(schema.time)?.len();
+        Ok(table)
+    }
+
+    pub(crate) fn name(&self) -> &Arc<str> {
+        &self.name
     }
 
     pub fn schema(&self) -> &Arc<Schema> {
@@ -124,6 +181,7 @@ impl Table {
         let time = self.column(self.schema.time)?.subset(positions)?;
         let mut subset = Self {
             name: self.name.clone(),
+            variant: None,
             schema: self.schema.clone(),
             columns: vec![None; self.columns.len()],
             times: time.exact()?,

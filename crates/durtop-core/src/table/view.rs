@@ -80,7 +80,7 @@ impl<'a> View<'a> {
 
     fn groups_of(&self, by: &[Source]) -> Result<Arc<Groups>> {
         debug_assert!(self.groups.is_none());
-        self.derived(format_args!("groups {by:?}"), Groups::bytes, || {
+        self.derived_from(by, format_args!("groups {by:?}"), Groups::bytes, || {
             let columns = by.iter().map(|source| self.in_table_order(source));
             Groups::new(&columns.collect::<Result<Vec<_>>>()?, self.cache)
         })
@@ -95,13 +95,37 @@ impl<'a> View<'a> {
         bytes: impl FnOnce(&T) -> usize,
         build: impl FnOnce() -> Result<T>,
     ) -> Result<Arc<T>> {
-        self.cached(format_args!("{name} by {:?}", self.by), bytes, build)
+        self.cached(format_args!("{name} by {:?}", self.by), None, bytes, build)
     }
 
-    /// Like [`Self::derived`], for something that does not depend on the order of the rows.
+    /// Like [`Self::derived`], for something that depends only on these columns and on the groups.
+    fn derived_from<T: Send + Sync + 'static>(
+        &self,
+        sources: &[Source],
+        name: std::fmt::Arguments<'_>,
+        bytes: impl FnOnce(&T) -> usize,
+        build: impl FnOnce() -> Result<T>,
+    ) -> Result<Arc<T>> {
+        let last_column = sources
+            .iter()
+            .chain(self.by)
+            .flat_map(Source::columns)
+            .max()
+            .copied();
+        self.cached(
+            format_args!("{name} by {:?}", self.by),
+            last_column,
+            bytes,
+            build,
+        )
+    }
+
+    /// Like [`Self::derived`], for something that does not depend on the order of the rows. If
+    /// it is known to read no column after `last_column`, a prepared table may share it with its original.
     fn cached<T: Send + Sync + 'static>(
         &self,
         name: std::fmt::Arguments<'_>,
+        last_column: Option<usize>,
         bytes: impl FnOnce(&T) -> usize,
         build: impl FnOnce() -> Result<T>,
     ) -> Result<Arc<T>> {
@@ -111,14 +135,18 @@ impl<'a> View<'a> {
         // One build may ask for another, whose time must not count twice.
         let before = self.building.get();
         let start = Instant::now();
-        let item = self
-            .cache
-            .get_or_build(&self.table.name, name.to_string(), || {
-                self.cache.stop().check()?;
-                let item = build()?;
-                let bytes = bytes(&item);
-                Ok((item, bytes))
-            });
+        let name = match &self.table.variant {
+            Some(variant) if last_column.is_none_or(|last| last >= variant.shared_columns) => {
+                format!("{name} of {}", variant.name)
+            }
+            _ => name.to_string(),
+        };
+        let item = self.cache.get_or_build(&self.table.name, name, || {
+            self.cache.stop().check()?;
+            let item = build()?;
+            let bytes = bytes(&item);
+            Ok((item, bytes))
+        });
         self.building.set(before + start.elapsed());
         item
     }
@@ -149,8 +177,12 @@ impl<'a> View<'a> {
             Source::Stored(column) => self.table.column(*column).cloned(),
             Source::Derived(derived) => {
                 let build = || derived.compute(&self.table, self.cache);
-                let column =
-                    self.cached(format_args!("derived {source:?}"), Column::bytes, build)?;
+                let column = self.cached(
+                    format_args!("derived {source:?}"),
+                    source.columns().last().copied(),
+                    Column::bytes,
+                    build,
+                )?;
                 Ok(Column::clone(&column))
             }
         }
@@ -170,7 +202,12 @@ impl<'a> View<'a> {
                 .reserve(stored.bytes().max(self.number_bytes()))?;
             rearranged(&stored, groups)
         };
-        let rearranged = self.derived(format_args!("column {source:?}"), Column::bytes, build)?;
+        let rearranged = self.derived_from(
+            std::slice::from_ref(source),
+            format_args!("column {source:?}"),
+            Column::bytes,
+            build,
+        )?;
         Ok(Column::clone(&rearranged))
     }
 
@@ -197,8 +234,12 @@ impl<'a> View<'a> {
             return self.convert(source).map(Arc::new);
         }
         let build = || self.convert(source).map(Converted::new);
-        let converted =
-            self.derived(format_args!("numbers {source:?}"), Converted::bytes, build)?;
+        let converted = self.derived_from(
+            std::slice::from_ref(source),
+            format_args!("numbers {source:?}"),
+            Converted::bytes,
+            build,
+        )?;
         Ok(match &*converted {
             Converted::Copied(numbers) => numbers.clone(),
             Converted::Plain(range) => {
