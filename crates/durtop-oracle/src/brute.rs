@@ -36,6 +36,13 @@ pub struct Rival {
 }
 
 /// A record that has a score and passes the filter. No other is an answer or a rival.
+pub(crate) struct Ranked {
+    pub record: Record,
+    pub row: u64,
+    pub score: f64,
+}
+
+/// The same, in its group.
 struct Scored<'a> {
     record: &'a Record,
     row: u64,
@@ -47,13 +54,26 @@ struct Scored<'a> {
 impl Case {
     /// The answer, in order of time and then of row.
     pub fn solve(&self, data: &Data) -> Vec<Expected> {
+        if let Some(question) = &self.more.series {
+            return self.solve_series(question, data);
+        }
+        let ranked = |(record, row): (&Record, u64)| {
+            let score = self.score_of(record)?;
+            let record = record.clone();
+            Some(Ranked { record, row, score })
+        };
+        let all: Vec<Ranked> = data.records.iter().zip(1..).filter_map(ranked).collect();
+        self.rank(&all, data.axis)
+    }
+
+    pub(crate) fn rank(&self, all: &[Ranked], axis: Axis) -> Vec<Expected> {
         let mut answers = Vec::new();
-        for group in self.groups(data) {
+        for group in self.groups(all) {
             for candidate in group
                 .iter()
                 .filter(|candidate| self.interval.contains(&candidate.record.time))
             {
-                let answer = self.judge(candidate, &group, data.axis);
+                let answer = self.judge(candidate, &group, axis);
                 answers.extend(answer.map(|answer| (candidate.record.time, answer)));
             }
         }
@@ -61,21 +81,24 @@ impl Case {
         answers.into_iter().map(|(_, answer)| answer).collect()
     }
 
-    fn groups<'a>(&self, data: &'a Data) -> Vec<Vec<Scored<'a>>> {
-        let mut numbered: Vec<(&Record, u64)> = data.records.iter().zip(1..).collect();
-        numbered.sort_by_key(|&(record, row)| (record.time, row));
+    fn groups<'a>(&self, all: &'a [Ranked]) -> Vec<Vec<Scored<'a>>> {
+        let mut in_order: Vec<&Ranked> = all.iter().collect();
+        in_order.sort_by_key(|ranked| (ranked.record.time, ranked.row));
         let mut groups: BTreeMap<_, Vec<Scored<'_>>> = BTreeMap::new();
-        for (record, row) in numbered {
-            if let Some(score) = self.score_of(record) {
-                let group = groups.entry(self.key_of(record)).or_default();
-                let place = group.len();
-                group.push(Scored {
-                    record,
-                    row,
-                    score,
-                    place,
-                });
-            }
+        for &Ranked {
+            ref record,
+            row,
+            score,
+        } in in_order
+        {
+            let group = groups.entry(self.key_of(record)).or_default();
+            let place = group.len();
+            group.push(Scored {
+                record,
+                row,
+                score,
+                place,
+            });
         }
         groups.into_values().collect()
     }

@@ -11,7 +11,9 @@ mod data;
 mod expressions;
 mod language;
 mod more;
+mod periods;
 mod questions;
+mod series;
 mod window;
 
 use rand::{RngExt, SeedableRng};
@@ -19,6 +21,7 @@ use rand::{RngExt, SeedableRng};
 pub use brute::{Expected, Rival};
 pub use data::{Axis, Data, Record};
 pub use questions::Case;
+pub use series::exact_sum;
 
 /// The generator behind every random choice, so that a failing seed replays.
 pub type Random = rand_xoshiro::Xoshiro256PlusPlus;

@@ -6,6 +6,7 @@ use rand::RngExt;
 use crate::data::{Axis, Data, SECONDS_PER_DAY};
 use crate::language::{CONDITIONS, Expression, HAVINGS, Having, KEYS, SCORES};
 use crate::questions::{Case, Side};
+use crate::series::SeriesQuestion;
 use crate::window::{Reach, Window, zone};
 use crate::{Random, pick};
 
@@ -19,6 +20,8 @@ pub(crate) struct More {
     /// In place of times, the window's sides count places in the group.
     pub is_in_rows: bool,
     pub history: Option<History>,
+    /// It takes the place of the score.
+    pub series: Option<SeriesQuestion>,
 }
 
 #[derive(Clone, Copy, Debug)]

@@ -37,6 +37,8 @@ pub struct Case {
     pub min_history: String,
     pub last: String,
     pub rival: bool,
+    pub per: String,
+    pub per_offset: String,
     pub(crate) more: More,
     axis: Axis,
     pub(crate) window: Window,
@@ -209,6 +211,8 @@ impl Case {
             min_history: String::new(),
             last: String::new(),
             rival: false,
+            per: String::new(),
+            per_offset: String::new(),
             more: More::default(),
             axis: Axis::Integer,
             window,
@@ -219,12 +223,16 @@ impl Case {
         }
     }
 
-    /// The score of a record that has one and passes the filter.
-    pub fn score_of(&self, record: &Record) -> Option<f64> {
-        let passes = match self.more.filter {
+    pub(crate) fn passes(&self, record: &Record) -> bool {
+        match self.more.filter {
             Some(filter) => (filter.value)(self.row(record)),
             None => (self.condition.passes)(record),
-        };
+        }
+    }
+
+    /// The score of a record that has one and passes the filter.
+    pub fn score_of(&self, record: &Record) -> Option<f64> {
+        let passes = self.passes(record);
         if let Some(score) = self.more.score {
             return Some((score.value)(self.row(record)))
                 .filter(|score| passes && score.is_finite());

@@ -34,6 +34,8 @@ fn question(case: &Case, algorithm: Algorithm) -> Question {
         min_history: case.min_history,
         last: case.last,
         rival: case.rival,
+        per: case.per,
+        per_offset: case.per_offset,
         algorithm,
     }
 }
@@ -112,6 +114,31 @@ fn every_algorithm_equals_brute_force() {
     assert!(
         answers > 20_000 && s_band_cases > 700 * TUNINGS.len(),
         "the cases are too easy: {answers} answers, {s_band_cases} for s-band"
+    );
+}
+
+#[test]
+fn series_and_periods_equal_brute_force() {
+    let mut answers = 0;
+    for (seed, mut random) in seeds(200) {
+        let rows = pick(&mut random, &[0, 1, 7, 65, 250, 250]);
+        let data = Data::random(&mut random, rows);
+        let dataset = Dataset::new(&data.batch(), "t").unwrap();
+        for _ in 0..5 {
+            let case = Case::random_with_series(&mut random, &data);
+            let expected = brute_force(&case, &data);
+            answers += expected.len();
+            for &algorithm in Algorithm::ALL {
+                match dataset.query_with(&question(&case, algorithm), pick(&mut random, &TUNINGS)) {
+                    Err(error) => assert_refusal_is_fair(algorithm, &error),
+                    Ok(found) => assert!(found == expected, "seed {seed}, {algorithm}: {case:?}"),
+                }
+            }
+        }
+    }
+    assert!(
+        answers > 10_000,
+        "the cases are too easy: {answers} answers"
     );
 }
 

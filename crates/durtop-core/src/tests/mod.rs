@@ -16,7 +16,7 @@ use arrow_array::{ArrayRef, Float64Array, RecordBatch};
 use crate::engine::{Cursor, Effort, Engine, Hit, Indexing};
 use crate::filter::Filter;
 use crate::problem::{Problem, Scored, TopK};
-use crate::query::{Query, bind_score};
+use crate::query::{Query, Scoring};
 use crate::score::Score;
 use crate::search::ANY_SCORE;
 use crate::selection::{Selection, SelectionText};
@@ -47,7 +47,11 @@ pub fn compile(dataset: &Dataset, question: &Question) -> Result<Query> {
 /// Compiles a score over the columns `x1`, `x2` and `x3`.
 pub fn score_of(text: &str) -> Score {
     let table = dataset(vec![Vec::new(); 3]).table;
-    bind_score(&Question::new(text), table.schema(), &|_| Ok(None)).unwrap()
+    Scoring::new(&Question::new(text), table.schema(), &|_| Ok(None), &|| {
+        Ok(None)
+    })
+    .unwrap()
+    .score
 }
 
 /// Compiles a condition over the columns `x1`, `x2` and `x3`.
