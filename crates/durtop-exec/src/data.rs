@@ -51,6 +51,11 @@ pub trait Tables: Send + Sync {
     /// One shard's share of the dataset's coverage. In order, the shares add up to it.
     fn coverage(&self, shard: usize, cache: &Cache) -> Result<Arc<Coverage>>;
 
+    /// Something that changes whenever the rows of the shards before this one do.
+    fn lineage(&self, _shard: usize) -> String {
+        String::new()
+    }
+
     fn indexing(&self) -> Indexing;
 
     /// Gets a shard ready for queries that have not come yet, if there is anything to get ready.

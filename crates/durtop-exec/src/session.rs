@@ -130,6 +130,7 @@ impl Session {
         shard: usize,
         times: Interval,
         kind: pb::task::Kind,
+        carry: Option<pb::Carry>,
     ) -> impl Future<Output = Result<Reply>> + use<> {
         let task = pb::Task {
             shard: shard as u32,
@@ -137,6 +138,7 @@ impl Session {
             from: wire::instant(times.from),
             to: wire::instant(times.to),
             kind: Some(kind),
+            carry,
         };
         let (reply, receiver) = oneshot::channel();
         self.queue.lock().push(Call {

@@ -1,6 +1,7 @@
 //! The columns of shards that a worker has in memory, read from the store as they are needed.
 
 use std::collections::HashSet;
+use std::hash::{DefaultHasher, Hash, Hasher};
 use std::sync::Arc;
 
 use arrow_array::{ArrayRef, UInt32Array};
@@ -229,6 +230,12 @@ impl Tables for SnapshotTables {
             let bytes = size_of_val(&coverage.longest[..]);
             Ok((coverage, bytes))
         })
+    }
+
+    fn lineage(&self, shard: usize) -> String {
+        let mut hasher = DefaultHasher::new();
+        self.snapshot().tables[..shard].hash(&mut hasher);
+        format!("{:016x}", hasher.finish())
     }
 
     fn cache(&self, stop: &Stop) -> Cache {

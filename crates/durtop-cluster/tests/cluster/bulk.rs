@@ -119,7 +119,17 @@ fn random_request(random: &mut Random) -> QueryRequest {
     );
     let by = pick::<&[&str]>(random, &[&[], &["name"], &["id"]]);
     QueryRequest {
-        score: pick(random, &["noise", "rising", "falling", "valley"]).into(),
+        score: pick(
+            random,
+            &[
+                "noise",
+                "rising",
+                "falling",
+                "valley",
+                "rolling_avg(valley / 7, '4000') - lag(noise, 9)",
+            ],
+        )
+        .into(),
         k: Some(pick(random, &[1, 1, 3, 40, 2_000])),
         back: back.into(),
         ahead: ahead.into(),

@@ -24,6 +24,8 @@ pub fn question(case: &Case) -> Query {
         having,
         min_history,
         last,
+        per,
+        per_offset,
         ..
     } = case.clone();
     let ties = match (case.strict, case.first) {
@@ -45,13 +47,15 @@ pub fn question(case: &Case) -> Query {
         having,
         min_history,
         last,
+        per,
+        per_offset,
         ties: ties.into(),
         ..Default::default()
     }
     .into()
 }
 
-fn found(batches: &[RecordBatch], axis: Axis) -> Vec<Expected> {
+pub fn found(batches: &[RecordBatch], axis: Axis) -> Vec<Expected> {
     let unit = match axis {
         Axis::Quarters => NANOS / 4,
         Axis::Date => NANOS_PER_DAY,

@@ -5,6 +5,7 @@ mod claims;
 mod exactness;
 mod memory;
 mod protocol;
+mod series;
 mod serving;
 
 use std::time::Duration;

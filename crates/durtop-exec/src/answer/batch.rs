@@ -17,7 +17,8 @@ use futures::{FutureExt, StreamExt, TryStreamExt};
 use super::merge;
 use super::run::Run;
 use super::sink::{Piece, Sink};
-use crate::request::{Extras, ResultColumns};
+use crate::data::Outline;
+use crate::request::{Compiled, Extras, ResultColumns};
 use crate::session::Session;
 use crate::wire;
 
@@ -53,18 +54,7 @@ impl Batch {
                 "a batch needs one number for each query, or none",
             ));
         }
-        let source = session.data.schema();
-        let extras = Extras {
-            durability: request.durability,
-            claims: request.claims,
-            rival: request.rival,
-        };
-        let columns = ResultColumns::new(
-            source,
-            &request.select,
-            extras,
-            source.zone_or(&request.tz)?,
-        )?;
+        let columns = shared_columns(&request, &*session.data)?;
         let mut fields = columns.schema.fields().to_vec();
         fields.push(Arc::new(Field::new("_query", DataType::Int64, true)));
         Ok(Self {
@@ -116,6 +106,12 @@ impl Batch {
             self.session.clone(),
             with_shared_fields(query, &self.request)?,
         )?;
+        if run.columns.schema.fields()[..] != self.schema.fields()[..self.schema.fields().len() - 1]
+        {
+            return Err(Error::invalid(
+                "a batch has one set of columns: either no query has per, or all do and share the plain columns of by",
+            ));
+        }
         run.set_waiting(true);
         let mut rest = merge::rows(run.clone()).map(|piece| piece?.decode()).fuse();
         let mut head = Vec::new();
@@ -133,6 +129,31 @@ impl Batch {
             rows: stream::iter(head).chain(rest).boxed(),
         })
     }
+}
+
+/// The columns that each query must have. Periods have their own, so the first right query decides.
+fn shared_columns(batch: &pb::BatchRequest, data: &dyn Outline) -> Result<ResultColumns> {
+    if batch.queries.iter().any(|query| !query.per.is_empty()) {
+        let compile = |query: &pb::QueryRequest| {
+            Compiled::new(&with_shared_fields(query.clone(), batch).ok()?, data).ok()
+        };
+        if let Some(first) = batch.queries.iter().find_map(compile) {
+            return Ok(first.columns);
+        }
+    }
+    let source = data.schema();
+    let extras = Extras {
+        durability: batch.durability,
+        claims: batch.claims,
+        rival: batch.rival,
+    };
+    ResultColumns::new(
+        source,
+        source.row(),
+        &batch.select,
+        extras,
+        source.zone_or(&batch.tz)?,
+    )
 }
 
 /// A query of a batch, with the fields that hold for all of them.

@@ -75,7 +75,7 @@ pub async fn claims(rounds: Rounds<'_>, answers: &[Candidate]) -> Result<[ArrayR
     let first = first.times(answers.len());
     let last = last.times(answers.len());
 
-    let mut wording = Wording::new(&run.query, run.session.data.schema(), &rounds.plan.coverage);
+    let mut wording = Wording::new(&run.query, run.schema(), &rounds.plan.coverage);
     let mut group_start = 0;
     for (i, (answer, reign)) in answers.iter().zip(&reigns).enumerate() {
         if answer.group != answers[group_start].group {

@@ -18,6 +18,7 @@ use durtop_proto::v1::work_response::Outcome;
 use futures::future::try_join_all;
 
 use super::counts::BestRival;
+use super::period_names::TimeNames;
 use super::run::Run;
 use super::sentence::{CLAUSES, NamedRival, rival_clause};
 use super::settle::Settled;
@@ -38,7 +39,7 @@ pub struct Unfinished<'a> {
 /// Cells come from another process, so they are checked to be of the columns that were asked for.
 pub fn decode_cells(run: &Run, bytes: Bytes, columns: &[usize]) -> Result<Vec<ArrayRef>> {
     let batch = Piece::Encoded { bytes, rows: 0 }.decode()?;
-    let schema = run.session.data.schema();
+    let schema = run.schema();
     let expected = columns
         .iter()
         .map(|&column| schema.field(column).kind.data_type());
@@ -137,7 +138,7 @@ impl Unfinished<'_> {
         let replies = try_join_all(fetches).await?;
 
         // The first piece has the nulls of the answers without a rival.
-        let schema = run.session.data.schema();
+        let schema = run.schema();
         let null = |&column: &usize| new_null_array(&schema.field(column).kind.data_type(), 1);
         let mut pieces: Vec<Vec<ArrayRef>> = vec![run.columns.of_rivals.iter().map(null).collect()];
         let mut next = BTreeMap::new();
@@ -176,6 +177,7 @@ impl Unfinished<'_> {
             }
             return Ok(Arc::new(sentences.finish()));
         };
+        let times = TimeNames::new(&run.query, run.schema());
         let own_holders = Holders::new(run, &self.cells)?;
         let rival_holders = Holders::new(run, rival_selected)?;
         let rival_times = ExactColumn::of(rival_times)?;
@@ -186,7 +188,12 @@ impl Unfinished<'_> {
                     time: rival_times.at(row),
                     details: &rival_holders.at(row),
                 };
-                rival_clause(&run.query, self.settled.answers[place].score, &rival)
+                rival_clause(
+                    &run.query,
+                    &times,
+                    self.settled.answers[place].score,
+                    &rival,
+                )
             });
             let own = own_holders.at(row);
             sentences.append_value(
@@ -212,7 +219,7 @@ struct Holders<'a> {
 impl<'a> Holders<'a> {
     /// `cells` starts with the selected columns.
     fn new(run: &'a Run, cells: &[ArrayRef]) -> Result<Self> {
-        let schema = run.session.data.schema();
+        let schema = run.schema();
         let mut columns = Vec::new();
         for (&column, cells) in run.columns.of_rivals[2..].iter().zip(cells) {
             if column != schema.time {

@@ -2,7 +2,7 @@
 
 use durtop_core::internal::{DatePart, Kind, Query, Schema, group_values, printed};
 
-const MONTHS: [&str; 12] = [
+pub const MONTHS: [&str; 12] = [
     "January",
     "February",
     "March",

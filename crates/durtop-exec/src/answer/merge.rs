@@ -95,8 +95,8 @@ async fn survey(run: &Arc<Run>) -> Result<Plan> {
 
 /// Whether a gap is unusual depends on all the others, so every shard is asked.
 async fn coverage(run: &Arc<Run>) -> Result<Coverage> {
-    let asks =
-        (0..run.shards().len()).map(|shard| run.ask(shard, Interval::ALL, Kind::Coverage(true)));
+    let asks = (0..run.session.data.shards().len())
+        .map(|shard| run.ask_source(shard, Interval::ALL, Kind::Coverage(true)));
     let mut all = Coverage::default();
     for outcome in try_join_all(asks).await? {
         let Outcome::Coverage(share) = outcome else {

@@ -11,9 +11,10 @@
 //! | `pager` | One shard's rows, a page at a time |
 //! | `rows`, `finish` | One page's answers in time order, with their source columns and those of their rivals |
 //! | `settle`, `beyond`, `completeness`, `durability`, `candidate` | One page's final ranks, and its extra columns |
-//! | `claims`, `sentence`, `group_phrase` | What can truly be said of each answer, and its English |
+//! | `claims`, `sentence`, `group_phrase`, `period_names` | What can truly be said of each answer, and its English |
 //! | `rounds`, `counts` | Counts of records that cross shards |
 //! | `run`, `partition`, `sink` | A query's tasks and costs, its times, and where its rows go |
+//! | `route` | Which shard a task goes to, and the carry that it needs for series |
 //! | `allowance` | How much a query may have under way |
 
 mod allowance;
@@ -29,7 +30,9 @@ mod group_phrase;
 mod merge;
 mod pager;
 mod partition;
+mod period_names;
 mod rounds;
+mod route;
 mod rows;
 mod run;
 mod sample;

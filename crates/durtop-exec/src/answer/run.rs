@@ -5,7 +5,7 @@ use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
 
-use durtop_core::internal::{Interval, Query, Shard, shards_in};
+use durtop_core::internal::{Interval, Query, Schema, Shard, shards_in};
 use durtop_core::{Error, Result};
 use durtop_proto::v1 as pb;
 use durtop_proto::v1::task::Kind;
@@ -16,6 +16,7 @@ use parking_lot::Mutex;
 
 use super::allowance::Allowance;
 use super::partition::part_of;
+use super::route::Route;
 use crate::request::{Compiled, Order, ResultColumns};
 use crate::session::{Reply, Session};
 use crate::wire::unexpected_reply;
@@ -31,8 +32,7 @@ pub struct Run {
     pub(super) fetched_columns: Vec<usize>,
     pub(super) shards_finish_rows: bool,
     pub(super) order: Order,
-    /// The text that workers compile for themselves.
-    request: Arc<pb::QueryRequest>,
+    route: Route,
     costs: Mutex<Costs>,
     is_waiting: AtomicBool,
 }
@@ -56,6 +56,8 @@ impl Run {
             ..
         } = compiled;
         let order = Order::new(&request, &columns)?;
+        let request = Arc::new(request);
+        let route = Route::new(session.clone(), request.clone(), query.preparation.clone());
         if let Some(partition) = request.partition {
             // Even a compaction moves the limits of the parts, so unpinned parts could lose or
             // repeat rows.
@@ -64,7 +66,7 @@ impl Run {
                     "a partition needs a snapshot, the same for every part",
                 ));
             }
-            query.interval = part_of(query.interval, session.data.shards(), partition)?;
+            query.interval = part_of(query.interval, route.shards(), partition)?;
         }
         Ok(Arc::new(Self {
             session,
@@ -73,7 +75,7 @@ impl Run {
             fetched_columns,
             shards_finish_rows,
             order,
-            request: Arc::new(request),
+            route,
             costs: Mutex::default(),
             is_waiting: AtomicBool::new(false),
         }))
@@ -97,7 +99,12 @@ impl Run {
     }
 
     pub(super) fn shards(&self) -> &[Shard] {
-        self.session.data.shards()
+        self.route.shards()
+    }
+
+    /// That of the records that it ranks.
+    pub(super) fn schema(&self) -> &Schema {
+        self.query.schema(self.session.data.schema())
     }
 
     /// Queues a task at once, whether or not the result is awaited.
@@ -107,8 +114,18 @@ impl Run {
         times: Interval,
         kind: Kind,
     ) -> BoxFuture<'static, Result<Outcome>> {
+        self.ask_source(self.route.source_of(shard), times, kind)
+    }
+
+    /// Like [`Self::ask`], for a shard as the dataset numbers them.
+    pub(super) fn ask_source(
+        self: &Arc<Self>,
+        shard: usize,
+        times: Interval,
+        kind: Kind,
+    ) -> BoxFuture<'static, Result<Outcome>> {
         let step = step_name(&kind);
-        let reply = self.session.ask(&self.request, shard, times, kind);
+        let reply = self.route.ask(shard, times, kind);
         let run = self.clone();
         async move {
             let reply = reply.await?;
@@ -139,7 +156,7 @@ impl Run {
         total.rows_scored += response.rows_scored;
         total.top_k_calls += response.top_k_calls;
         let plan = by_shard.entry(shard).or_default();
-        if self.request.explain {
+        if self.route.request().explain {
             plan.worker = reply.worker.to_string();
             // Fetching rows uses no index.
             if !response.index.is_empty() {
@@ -179,7 +196,7 @@ impl Run {
             shards: by_shard.len() as u64,
             ..total.clone()
         };
-        if self.request.explain {
+        if self.route.request().explain {
             let plans = by_shard
                 .iter()
                 .map(|(&shard, costs)| self.describe(shard, costs));
@@ -189,7 +206,7 @@ impl Run {
     }
 
     fn describe(&self, shard: usize, costs: &pb::ShardPlan) -> pb::ShardPlan {
-        let Shard { own, rows, .. } = self.shards()[shard];
+        let Shard { own, rows, .. } = self.session.data.shards()[shard];
         let clock = &self.query.window.clock;
         pb::ShardPlan {
             shard: shard as u32,
@@ -209,6 +226,7 @@ fn step_name(kind: &Kind) -> &'static str {
         Kind::Counts(_) | Kind::Probes(_) => "probes",
         Kind::Cells(_) => "rows",
         Kind::Coverage(_) => "gaps",
+        Kind::MakeCarry(_) => "carry",
         Kind::Sample(_) => "sample",
         Kind::Warm(_) => "warm",
     }

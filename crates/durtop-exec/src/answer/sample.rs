@@ -9,6 +9,7 @@ use durtop_proto::v1::task::Kind;
 use durtop_proto::v1::work_response::Outcome;
 use futures::future::try_join_all;
 
+use super::route::Route;
 use crate::plan::estimate_rows;
 use crate::request::sampler;
 use crate::session::Session;
@@ -30,14 +31,16 @@ pub async fn sample(
         )));
     }
     let query = Arc::new(request.query.unwrap_or_default());
-    let times = sampler(&query, &*session.data)?.selection.interval;
-    let shards = session.data.shards();
+    let sampler = sampler(&query, &*session.data)?;
+    let times = sampler.selection.interval;
+    let route = Route::new(session.clone(), query, sampler.preparation);
+    let shards = route.shards();
     let rows_of = |shard: usize| estimate_rows(&shards[shard], times);
     let all_rows: f64 = shards_in(shards, times).map(rows_of).sum();
     let rows_per_run = POINTS_PER_RUN * all_rows / f64::from(request.points);
     let asks = shards_in(shards, times).map(|shard| {
         let runs = (rows_of(shard) / rows_per_run).ceil() as u32;
-        session.ask(&query, shard, times, Kind::Sample(runs))
+        route.ask(route.source_of(shard), times, Kind::Sample(runs))
     });
     let mut points = pb::SampleResponse::default();
     for reply in session.drive(try_join_all(asks)).await? {

@@ -10,6 +10,7 @@ use durtop_core::internal::{
 
 use super::candidate::Candidate;
 use super::group_phrase::group_phrase;
+use super::period_names::TimeNames;
 
 /// A sentence is made in so many clauses: the record, what it achieved, and any remark on the data.
 /// What is said of a rival goes between them.
@@ -38,6 +39,7 @@ pub struct Wording<'a> {
     query: &'a Query,
     schema: &'a Schema,
     coverage: &'a Coverage,
+    times: TimeNames<'a>,
     /// What the score is called.
     label: String,
     /// The filter as a closing clause, or nothing.
@@ -55,6 +57,7 @@ impl<'a> Wording<'a> {
             query,
             schema,
             coverage,
+            times: TimeNames::new(query, schema),
             label: query.label(schema),
             condition,
             clauses: Default::default(),
@@ -70,7 +73,7 @@ impl<'a> Wording<'a> {
             ..
         } = &*self;
         let clock = &query.window.clock;
-        let time = clock.text(answer.time);
+        let time = self.times.of(answer.time);
         let score = printed::text(query.shown(answer.score));
         let joint = if claim.is_joint { "joint " } else { "" };
         let place = ordinal(claim.rank);
@@ -80,7 +83,9 @@ impl<'a> Wording<'a> {
             "highest"
         };
         let group = group_phrase(query, self.schema, key);
-        let period = period(claim.edges, self.coverage.extent, clock);
+        let period = period(claim.edges, self.coverage.extent, clock, |time| {
+            self.times.of_rival(time)
+        });
         let clauses = [
             format!("{time}: {label} {score}"),
             format!(", the {joint}{place}{best}{group} {period}{condition}"),
@@ -107,18 +112,18 @@ pub struct NamedRival<'a> {
 }
 
 /// As in "; it beat 37 (player Ann) on 1983-10-28 by 3". Scores are as users see them.
-pub fn rival_clause(query: &Query, score: f64, rival: &NamedRival<'_>) -> String {
-    let clock = &query.window.clock;
-    let on = if clock.kind() == durtop_core::internal::Kind::Date {
-        "on"
-    } else {
-        "at"
-    };
+pub fn rival_clause(
+    query: &Query,
+    times: &TimeNames<'_>,
+    score: f64,
+    rival: &NamedRival<'_>,
+) -> String {
+    let rival_score = printed::text(rival.score);
     let record = format!(
-        "{}{} {on} {}",
-        printed::text(rival.score),
+        "{rival_score}{} {} {}",
         rival.details,
-        clock.text(rival.time)
+        times.preposition(),
+        times.of(rival.time)
     );
     let margin = printed::distance(score, rival.score);
     if margin == 0.0 {
@@ -130,18 +135,26 @@ pub fn rival_clause(query: &Query, score: f64, rival: &NamedRival<'_>) -> String
 }
 
 /// `extent` has the first and last time of the whole dataset.
-fn period(edges: Sides<Edge>, extent: Option<Interval>, clock: &Clock) -> String {
-    let since = edge_phrase(
+fn period(
+    edges: Sides<Edge>,
+    extent: Option<Interval>,
+    clock: &Clock,
+    name: impl Fn(Time) -> String,
+) -> String {
+    let phrase = |edge, end_of_all, words| match edge {
+        Edge::OwnTime => None,
+        Edge::Beaten(time) => Some(name(time)),
+        Edge::EndOfData(time) => Some(end_phrase(time, end_of_all, words, clock)),
+    };
+    let since = phrase(
         edges.before,
         extent.map(|extent| extent.from),
         ["begins", "first"],
-        clock,
     );
-    let until = edge_phrase(
+    let until = phrase(
         edges.after,
         extent.map(|extent| extent.to),
         ["ends", "last"],
-        clock,
     );
     match (since, until) {
         (Some(since), Some(until)) => format!("since {since} and until {until}"),
@@ -152,24 +165,21 @@ fn period(edges: Sides<Edge>, extent: Option<Interval>, clock: &Clock) -> String
 }
 
 /// The words say what the data does on this side, and which record of a group lies there.
-fn edge_phrase(
-    edge: Edge,
+fn end_phrase(
+    time: Time,
     end_of_all: Option<Time>,
     [verb, which]: [&str; 2],
     clock: &Clock,
-) -> Option<String> {
+) -> String {
     let when = |time| match clock.year(time) {
         Some(year) => format!("in {year}"),
         None => format!("at {}", clock.text(time)),
     };
-    match edge {
-        Edge::OwnTime => None,
-        Edge::Beaten(time) => Some(clock.text(time)),
-        // A group, a filter or a column may start later than the data does.
-        Edge::EndOfData(time) if end_of_all.map(when) == Some(when(time)) => {
-            Some(format!("the data {verb} {}", when(time)))
-        }
-        Edge::EndOfData(time) => Some(format!("its {which} record {}", when(time))),
+    // A group, a filter or a column may start later than the data does.
+    if end_of_all.map(when) == Some(when(time)) {
+        format!("the data {verb} {}", when(time))
+    } else {
+        format!("its {which} record {}", when(time))
     }
 }
 
@@ -237,7 +247,7 @@ mod tests {
             after: Edge::EndOfData(day("2012-09-01")),
         };
         assert_eq!(
-            period(edges, extent, &dates),
+            period(edges, extent, &dates, |time| dates.text(time)),
             "since 2012-08-16 and until the data ends in 2012"
         );
 
@@ -246,7 +256,7 @@ mod tests {
             after: Edge::OwnTime,
         };
         assert_eq!(
-            period(edges, extent, &dates),
+            period(edges, extent, &dates, |time| dates.text(time)),
             "since its first record in 2004"
         );
     }
@@ -258,7 +268,14 @@ mod tests {
             before: Edge::OwnTime,
             after: Edge::EndOfData(7 * NANOS),
         };
-        let until = |last| period(edges, Some(Interval::new(0, last * NANOS)), &numbers);
+        let until = |last| {
+            period(
+                edges,
+                Some(Interval::new(0, last * NANOS)),
+                &numbers,
+                |time| numbers.text(time),
+            )
+        };
         assert_eq!(until(7), "from then until the data ends at 7");
         assert_eq!(until(8), "from then until its last record at 7");
     }

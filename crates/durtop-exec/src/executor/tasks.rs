@@ -2,7 +2,7 @@
 
 use std::sync::{Arc, OnceLock};
 
-use durtop_core::internal::{Cache, Engine, Interval, Shard, Stop};
+use durtop_core::internal::{Cache, Engine, Interval, Placed, Preparation, Prepared, Stop, Table};
 use durtop_core::{Error, ErrorKind, Result};
 use durtop_proto::v1 as pb;
 use durtop_proto::v1::task::Kind;
@@ -42,13 +42,24 @@ impl LazyQuery {
     }
 }
 
-/// The part of the data that a task is about.
-#[derive(Clone, Copy)]
-struct Place {
+/// The records that a task is about.
+struct Records {
+    /// That of their shard, among the dataset's.
     number: usize,
-    shard: Shard,
+    table: Table,
+    /// The times for which the table has every record.
+    held: Interval,
     /// Those of the shard's own times that the task asks for.
     times: Interval,
+    /// For a query with series or periods.
+    prepared: Option<Prepared>,
+}
+
+fn reply(outcome: Outcome) -> pb::WorkResponse {
+    pb::WorkResponse {
+        outcome: Some(outcome),
+        ..Default::default()
+    }
 }
 
 fn malformed() -> Error {
@@ -76,149 +87,180 @@ impl Tasks {
     }
 
     fn attempt(&self, task: &pb::Task, cache: &Cache, stop: &Stop) -> Result<pb::WorkResponse> {
+        let data = &*self.data;
         let number = task.shard as usize;
-        let shard = *self
-            .data
-            .outline()
-            .shards()
-            .get(number)
-            .ok_or_else(malformed)?;
-        let times = wire::interval(task.from, task.to).intersect(shard.own);
-        let place = Place {
-            number,
-            shard,
-            times,
-        };
-        let query = || self.queries.get(task.query as usize).ok_or_else(malformed);
-        match task.kind.as_ref().ok_or_else(malformed)? {
-            Kind::Warm(_) => self
-                .data
-                .warm(number, cache)
-                .map(|()| pb::WorkResponse::default()),
-            Kind::Coverage(_) => Ok(pb::WorkResponse {
-                outcome: Some(Outcome::Coverage(wire::encode_coverage(
-                    &*self.data.coverage(number, cache)?,
-                ))),
-                ..Default::default()
-            }),
-            Kind::Sample(runs) => self.sample(query()?, place, cache, *runs),
-            Kind::Hits(ask) => self.with_engine(query()?, place, cache, stop, |shard_query| {
-                shard_query.page(times, ask).map(Outcome::Page)
-            }),
-            Kind::Counts(ask) => self.with_engine(query()?, place, cache, stop, |shard_query| {
-                let answer = |list| answer_probes(&mut shard_query.engine, list, times);
-                let lists = ask.lists.iter().map(answer).collect::<Result<_>>()?;
-                Ok(Outcome::Counts(pb::Counts { lists }))
-            }),
-            Kind::Cells(ask) => self.cells(query()?, number, cache, ask),
-            // The coordinator then tries another worker, which may be of its own release.
-            Kind::Page(_) | Kind::Probes(_) => Err(Error::new(
-                ErrorKind::Unavailable,
-                "the coordinator is of an older release than this worker; upgrade it",
-            )),
-            Kind::Summit(count) => self.with_engine(query()?, place, cache, stop, |shard_query| {
-                let top = shard_query
-                    .engine
-                    .top_records(times, MOST_RECORDS.min(*count) as usize);
-                Ok(Outcome::Marks(wire::encode_marks(top)))
-            }),
+        if number >= data.outline().shards().len() {
+            return Err(malformed());
         }
-    }
+        let query = || self.queries.get(task.query as usize).ok_or_else(malformed);
+        let kind = task.kind.as_ref().ok_or_else(malformed)?;
+        match kind {
+            Kind::Warm(_) => {
+                return data
+                    .warm(number, cache)
+                    .map(|()| pb::WorkResponse::default());
+            }
+            Kind::Coverage(_) => {
+                return Ok(reply(Outcome::Coverage(wire::encode_coverage(
+                    &*data.coverage(number, cache)?,
+                ))));
+            }
+            Kind::Sample(runs) => return self.sample(query()?, task, cache, *runs),
+            Kind::MakeCarry(_) => return self.make_carry(query()?, task, cache),
+            // The coordinator then tries another worker, which may be of its own release.
+            Kind::Page(_) | Kind::Probes(_) => {
+                let message = "the coordinator is of an older release than this worker; upgrade it";
+                return Err(Error::new(ErrorKind::Unavailable, message));
+            }
+            Kind::Hits(_) | Kind::Counts(_) | Kind::Summit(_) | Kind::Cells(_) => {}
+        }
 
-    /// Runs `step` on a new engine for the query, and adds to its outcome what it cost.
-    fn with_engine(
-        &self,
-        query: &LazyQuery,
-        place: Place,
-        cache: &Cache,
-        stop: &Stop,
-        step: impl FnOnce(&mut ShardQuery<'_>) -> Result<Outcome>,
-    ) -> Result<pb::WorkResponse> {
-        let data = &*self.data;
-        let compiled = query.compiled(data)?;
-        let table = data.table(place.number, &compiled.ranked_columns, cache)?;
-        let engine = Engine::new(
-            &table,
-            cache,
-            &compiled.query,
-            data.indexing(),
-            stop.clone(),
-        )?;
-        let mut shard_query = ShardQuery {
-            engine,
-            cells: ShardCells {
-                data,
-                shard: place.number,
-                table: &table,
-                cache,
-                columns: &compiled.columns,
-                wanted: &compiled.fetched_columns,
-            },
-            compiled,
-            held: place.shard.held,
+        let compiled = query()?.compiled(data)?;
+        let preparation = compiled.query.preparation.as_deref();
+        let Some(records) = self.records(task, &compiled.ranked_columns, preparation, cache)?
+        else {
+            return Ok(reply(Outcome::NeedsCarry(true)));
         };
-        let outcome = step(&mut shard_query)?;
-        let effort = shard_query.engine.effort();
-        tracing::debug!(shard = place.number, rows_scored = effort.rows_scored, compute = ?effort.compute, "task done");
-        let index = if query.request.explain {
-            effort.index
-        } else {
-            ""
-        };
-        Ok(pb::WorkResponse {
-            task: 0,
-            outcome: Some(outcome),
-            compute_nanos: effort.compute.as_nanos() as u64,
-            rows_scored: effort.rows_scored,
-            top_k_calls: effort.top_k_calls,
-            index: index.to_owned(),
-            index_bytes: effort.index_bytes as u64,
-        })
-    }
-
-    fn cells(
-        &self,
-        query: &LazyQuery,
-        shard: usize,
-        cache: &Cache,
-        task: &pb::CellsTask,
-    ) -> Result<pb::WorkResponse> {
-        let data = &*self.data;
-        let compiled = query.compiled(data)?;
-        let cells = ShardCells {
+        let mut cells = ShardCells {
             data,
-            shard,
-            table: &data.table(shard, &compiled.ranked_columns, cache)?,
+            shard: records.number,
+            table: &records.table,
             cache,
             columns: &compiled.columns,
-            wanted: if task.of_rivals {
-                &compiled.columns.of_rivals
-            } else {
-                &compiled.fetched_columns
-            },
+            wanted: &compiled.fetched_columns,
         };
-        Ok(pb::WorkResponse {
-            outcome: Some(Outcome::Page(cells.page(task)?)),
-            ..Default::default()
-        })
+        if let Kind::Cells(ask) = kind {
+            if ask.of_rivals {
+                cells.wanted = &compiled.columns.of_rivals;
+            }
+            return cells.page(ask).map(|page| reply(Outcome::Page(page)));
+        }
+        let shard_query = ShardQuery {
+            engine: Engine::new(
+                &records.table,
+                cache,
+                &compiled.query,
+                data.indexing(),
+                stop.clone(),
+            )?,
+            cells,
+            compiled,
+            held: records.held,
+        };
+        search(shard_query, kind, records.times, query()?.request.explain)
+    }
+
+    /// A shard's table with these columns, or what is prepared from it. `None` if that needs a carry
+    /// which the task lacks.
+    fn records(
+        &self,
+        task: &pb::Task,
+        columns: &[usize],
+        preparation: Option<&Preparation>,
+        cache: &Cache,
+    ) -> Result<Option<Records>> {
+        let number = task.shard as usize;
+        let shards = self.data.outline().shards();
+        let mut shard = shards[number];
+        let mut table = self.data.table(number, columns, cache)?;
+        let mut prepared = None;
+        if let Some(preparation) = preparation {
+            let place = Placed {
+                shards,
+                number,
+                lineage: &self.data.lineage(number),
+            };
+            let carry = || task.carry.as_ref().map(wire::decode_carry).transpose();
+            let Some(records) = preparation.prepare(&table, place, &carry, cache)? else {
+                return Ok(None);
+            };
+            shard = preparation.shard(shards, number);
+            table = records.table.clone();
+            prepared = Some(records);
+        }
+        Ok(Some(Records {
+            number,
+            table,
+            held: shard.held,
+            times: wire::interval(task.from, task.to).intersect(shard.own),
+            prepared,
+        }))
+    }
+
+    /// A plot's request may have no window, so only its score is compiled.
+    fn make_carry(
+        &self,
+        query: &LazyQuery,
+        task: &pb::Task,
+        cache: &Cache,
+    ) -> Result<pb::WorkResponse> {
+        let outline = self.data.outline();
+        let sampler = sampler(&query.request, outline)?;
+        let preparation = sampler.preparation.as_deref().ok_or_else(malformed)?;
+        let records = self.records(
+            task,
+            &sampler.columns(outline.schema()),
+            Some(preparation),
+            cache,
+        )?;
+        let Some(prepared) = records.and_then(|records| records.prepared) else {
+            return Ok(reply(Outcome::NeedsCarry(true)));
+        };
+        let carry = preparation.carry(&prepared, wire::time(task.to), cache)?;
+        Ok(reply(Outcome::Carry(wire::encode_carry(carry)?)))
     }
 
     fn sample(
         &self,
         query: &LazyQuery,
-        place: Place,
+        task: &pb::Task,
         cache: &Cache,
         runs: u32,
     ) -> Result<pb::WorkResponse> {
         let data = &*self.data;
         let sampler = sampler(&query.request, data.outline())?;
         let columns = sampler.columns(data.outline().schema());
-        let table = data.table(place.number, &columns, cache)?;
+        let Some(records) = self.records(task, &columns, sampler.preparation.as_deref(), cache)?
+        else {
+            return Ok(reply(Outcome::NeedsCarry(true)));
+        };
         let runs = MOST_RECORDS.min(runs) as usize;
-        let marks = sampler.sample(&table, cache, data.indexing(), place.times, runs)?;
-        Ok(pb::WorkResponse {
-            outcome: Some(Outcome::Marks(wire::encode_marks(marks))),
-            ..Default::default()
-        })
+        let marks = sampler.sample(&records.table, cache, data.indexing(), records.times, runs)?;
+        Ok(reply(Outcome::Marks(wire::encode_marks(marks))))
     }
+}
+
+/// Does a task that takes an engine, and adds to its outcome what it cost.
+fn search(
+    mut shard_query: ShardQuery<'_>,
+    kind: &Kind,
+    times: Interval,
+    explains: bool,
+) -> Result<pb::WorkResponse> {
+    let outcome = match kind {
+        Kind::Hits(ask) => Outcome::Page(shard_query.page(times, ask)?),
+        Kind::Counts(ask) => {
+            let answer = |list| answer_probes(&mut shard_query.engine, list, times);
+            let lists = ask.lists.iter().map(answer).collect::<Result<_>>()?;
+            Outcome::Counts(pb::Counts { lists })
+        }
+        Kind::Summit(count) => {
+            let top = shard_query
+                .engine
+                .top_records(times, MOST_RECORDS.min(*count) as usize);
+            Outcome::Marks(wire::encode_marks(top))
+        }
+        _ => return Err(malformed()),
+    };
+    let effort = shard_query.engine.effort();
+    tracing::debug!(shard = shard_query.cells.shard, rows_scored = effort.rows_scored, compute = ?effort.compute, "task done");
+    Ok(pb::WorkResponse {
+        task: 0,
+        outcome: Some(outcome),
+        compute_nanos: effort.compute.as_nanos() as u64,
+        rows_scored: effort.rows_scored,
+        top_k_calls: effort.top_k_calls,
+        index: if explains { effort.index } else { "" }.to_owned(),
+        index_bytes: effort.index_bytes as u64,
+    })
 }

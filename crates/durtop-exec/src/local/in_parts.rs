@@ -82,6 +82,10 @@ impl InParts {
                 reach.from = Time::MIN;
             }
         }
+        if query.preparation.is_some() {
+            // A series may reach back to the first row, and a period begins before its rows do.
+            reach = Interval::ALL;
+        }
         let main = source.table(&query, reach, "main".into())?;
 
         let Outer {

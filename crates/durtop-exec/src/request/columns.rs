@@ -46,8 +46,18 @@ pub struct ResultColumns {
 }
 
 impl ResultColumns {
-    pub fn new(source: &Schema, names: &[String], extras: Extras, zone: Zone) -> Result<Self> {
-        let select = selected_columns(source, names, extras)?;
+    /// Only the first `shown` columns of the source are shown by default.
+    pub fn new(
+        source: &Schema,
+        shown: usize,
+        names: &[String],
+        extras: Extras,
+        zone: Zone,
+    ) -> Result<Self> {
+        let select = match names {
+            [] => (0..shown).collect(),
+            _ => selected_columns(source, names, extras)?,
+        };
         let named = if names.is_empty() { &[] } else { &select[..] };
         let has_own_copy = |&column: &usize| {
             !["row", "time", "score"].contains(&source.field(column).name.as_str())
@@ -134,11 +144,8 @@ fn added_columns(
     added
 }
 
-/// The numbers of the named source columns, each once. No names means all of them.
+/// The numbers of the named source columns, each once.
 fn selected_columns(source: &Schema, names: &[String], extras: Extras) -> Result<Vec<usize>> {
-    if names.is_empty() {
-        return Ok((0..source.fields.len()).collect());
-    }
     let mut select = Vec::new();
     // The result's own columns are always there, so naming one is no mistake.
     for name in names
@@ -191,7 +198,7 @@ mod tests {
             zone: "UTC".into(),
         };
         let select: Vec<String> = select.iter().map(|name| name.to_string()).collect();
-        let columns = ResultColumns::new(&source, &select, extras, Zone::utc()).unwrap();
+        let columns = ResultColumns::new(&source, 4, &select, extras, Zone::utc()).unwrap();
         let fields = columns.schema.fields().iter();
         fields.map(|field| field.name().clone()).collect()
     }

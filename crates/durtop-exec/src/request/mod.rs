@@ -40,9 +40,15 @@ impl Compiled {
             claims: request.claims,
             rival: request.rival,
         };
-        let columns = ResultColumns::new(schema, &request.select, extras, query.zone.clone())?;
+        let records = query.schema(schema);
+        let shown = query
+            .preparation
+            .as_ref()
+            .map_or(schema.row(), |preparation| preparation.shown);
+        let columns =
+            ResultColumns::new(records, shown, &request.select, extras, query.zone.clone())?;
         let mut fetched_columns = columns.select.clone();
-        fetched_columns.push(schema.row());
+        fetched_columns.push(records.row());
         fetched_columns.extend(query.having.iter().flat_map(|having| &having.columns));
         Ok(Self {
             ranked_columns: query.ranked_columns(schema),
@@ -85,6 +91,8 @@ pub fn question(request: &pb::QueryRequest) -> Result<Question> {
     question.min_history = request.min_history.clone();
     question.last = request.last.clone();
     question.rival = request.rival;
+    question.per = request.per.clone();
+    question.per_offset = request.per_offset.clone();
     match known("ties", request.ties)? {
         pb::Ties::Unspecified | pb::Ties::Share => question.ties = Ties::Share,
         pb::Ties::Strict => question.ties = Ties::Strict,

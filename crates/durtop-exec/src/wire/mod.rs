@@ -2,9 +2,11 @@
 
 mod lists;
 
-use durtop_core::internal::{Coverage, Field, Interval, Kind, Mark, Time};
+use arrow_array::{ArrayRef, RecordBatch};
+use arrow_select::concat::concat_batches;
+use durtop_core::internal::{Carry, Coverage, Field, Interval, Kind, Mark, Time};
 use durtop_core::{Error, ErrorKind, Result};
-use durtop_proto::v1 as pb;
+use durtop_proto::{ipc, v1 as pb};
 
 pub(crate) use lists::{
     Floats, Groups, Integers, Rivals, Small, Times, pack_floats, pack_groups, pack_integers,
@@ -25,6 +27,9 @@ const STATUS_CODES: [(ErrorKind, i32); 8] = [
 ];
 /// The code of every other kind.
 const INTERNAL: i32 = 13;
+
+/// The most that one shard hands on to the next: 16M rows of a rolling span.
+const MOST_CARRY_BYTES: usize = 256 << 20;
 
 /// A status travels in headers, of which clients take only a few kilobytes.
 const MESSAGE_BYTES: usize = 2_000;
@@ -85,6 +90,36 @@ pub(crate) fn decode_mark(mark: pb::Mark) -> Mark {
         time: time(mark.time),
         score: mark.score,
     }
+}
+
+pub(crate) fn encode_carry(carry: Carry) -> Result<pb::Carry> {
+    if carry.bytes() > MOST_CARRY_BYTES {
+        return Err(Error::invalid(format!(
+            "the series need over {} MiB of the rows before a shard; shorten the span of lag or of a rolling \
+             function, or roll over periods with per",
+            MOST_CARRY_BYTES >> 20
+        )));
+    }
+    let encode = |array: ArrayRef| {
+        Ok(ipc::encode(&RecordBatch::try_from_iter_with_nullable([
+            ("", array, true),
+        ])?)?)
+    };
+    let arrays = carry
+        .arrays
+        .into_iter()
+        .map(encode)
+        .collect::<Result<_>>()?;
+    Ok(pb::Carry { arrays })
+}
+
+pub(crate) fn decode_carry(carry: &pb::Carry) -> Result<Carry> {
+    let mut arrays = Vec::new();
+    for bytes in &carry.arrays {
+        let (schema, batches) = ipc::decode(bytes.clone())?;
+        arrays.extend_from_slice(concat_batches(&schema, &batches)?.columns());
+    }
+    Ok(Carry { arrays })
 }
 
 pub(crate) fn encode_coverage(coverage: &Coverage) -> pb::Coverage {
