@@ -81,5 +81,21 @@ def biggest_margins():
     return [{"_row": row, "_margin": margin} for row, margin in rows]
 
 
+WEEKLY_RISES = {"score": "sum(points) - lag(sum(points))", "per": "1w", "by": "team", "back": "140d"}
+
+
+def weekly_rises():
+    frame = games()
+    with duckdb.connect() as database:
+        database.register("games", frame.assign(n=range(1, len(frame) + 1)))
+        return database.sql("""
+            with weeks as (select team, date_trunc('week', "at") as week, min(n) as n, sum(points) as total
+                           from games group by all),
+                 rises as (select *, total - lag(total) over (partition by team order by week) as rise from weeks)
+            select n, rise, 1 from rises
+            qualify rise = max(rise) over (partition by team order by week range interval 140 days preceding)
+            order by week, n""").fetchall()
+
+
 def triples(table):
     return [(row["_row"], row["_score"], row["_rank"]) for row in table.to_pylist()]

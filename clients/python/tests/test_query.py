@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 import pyarrow as pa
 import pytest
-from oracle import CASES, MARGINS, biggest_margins, expected, triples
+from oracle import CASES, MARGINS, WEEKLY_RISES, biggest_margins, expected, triples, weekly_rises
 
 import durtop
 
@@ -23,6 +23,12 @@ def test_the_biggest_margins_equal_duckdb(client):
     spelled = {"last": timedelta(days=600), "sort": ["_margin desc"]}
     assert client.batch("games", [MARGINS | spelled], select="team", rival=True).drop_columns("_query") == table
     assert client.query("games", score="points", back="1d", limit=0).num_rows == 0
+
+
+def test_periods_and_series_equal_duckdb(client):
+    assert triples(client.query("games", **WEEKLY_RISES)) == weekly_rises()
+    spelled = {"per": timedelta(days=7), "per_offset": timedelta(days=4)}
+    assert triples(client.batch("games", [WEEKLY_RISES | spelled])) == weekly_rises()
 
 
 def test_an_empty_answer_keeps_its_schema(client):

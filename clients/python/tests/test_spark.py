@@ -4,7 +4,7 @@ from decimal import Decimal
 
 import pyarrow as pa
 import pytest
-from oracle import CASES, MARGINS, biggest_margins, expected, games, triples
+from oracle import CASES, MARGINS, WEEKLY_RISES, biggest_margins, expected, games, triples, weekly_rises
 
 import durtop
 from durtop._spark_source import DurtopSource
@@ -28,6 +28,10 @@ def test_rows_equal_duckdb_on_the_snapshot_of_the_plan(read, client, name):
 def test_a_sorted_answer_is_read_whole(read):
     table = read("games", **MARGINS, rival=True).toArrow()
     assert table.select(["_row", "_margin"]).to_pylist() == biggest_margins()
+
+
+def test_the_partitions_of_periods_add_up(read):
+    assert triples(read("games", **WEEKLY_RISES, partitions=3).toArrow()) == weekly_rises()
 
 
 def test_a_list_of_queries_equals_duckdb(read):

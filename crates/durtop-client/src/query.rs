@@ -78,6 +78,19 @@ impl Query {
         self
     }
 
+    /// First turns each series into one record per period, such as `"1mo"`. The score then takes
+    /// aggregates, as in `sum(rain)`.
+    pub fn per(mut self, period: impl ToString) -> Self {
+        self.0.per = period.to_string();
+        self
+    }
+
+    /// Starts every period this much later on the local clock.
+    pub fn per_offset(mut self, span: impl ToString) -> Self {
+        self.0.per_offset = span.to_string();
+        self
+    }
+
     /// Orders the answer by its result columns, as in `"_margin desc, date"`.
     pub fn sort(mut self, columns: impl Into<String>) -> Self {
         self.0.sort = columns.into();

@@ -140,6 +140,8 @@ class Client:
         rival: bool = False,
         sort: Names | None = None,
         limit: int | None = None,
+        per: Span | None = None,
+        per_offset: Span | None = None,
     ) -> pa.Table:
         """The records that were among the k best of the window around their own time, in order of time and `_row`.
 
@@ -169,6 +171,9 @@ class Client:
                 and as `_rival_NAME` for each column of `select`.
             sort: Result columns to order the answer by, such as `"_margin desc"` or `["team", "_score desc"]`.
             limit: Keeps only the first so many rows.
+            per: First turns each series into one record per period, such as `"1mo"`. The score then takes aggregates,
+                as in `"sum(rain)"`.
+            per_offset: Starts every period this much later on the local clock.
         """
         with self._stream(locals()) as stream:
             return stream.read_all()
@@ -200,6 +205,8 @@ class Client:
         rival: bool = False,
         sort: Names | None = None,
         limit: int | None = None,
+        per: Span | None = None,
+        per_offset: Span | None = None,
     ) -> Stream:
         """As `query`, but gives the rows as they arrive. Use it in a `with` block, whose end cancels the query."""
         return self._stream(locals())

@@ -37,6 +37,8 @@ QUESTION: _Fields = {
     "having": check.text,
     "min_history": check.span,
     "last": check.span,
+    "per": check.span,
+    "per_offset": check.span,
     "sort": _sort,
     "limit": partial(check.whole, least=0, bits=32),
 }
@@ -80,8 +82,9 @@ def batch(name: str, queries: object, shared: Mapping[str, object]) -> tuple[Mes
 def _question(question: object) -> Message:
     if not isinstance(question, Mapping):
         raise check.wrong_type("a query", "a dict", question)
-    # Protobuf's JSON form, in which files of queries are written, also spells it this way.
-    question = {"min_history" if key == "minHistory" else key: value for key, value in question.items()}
+    # Protobuf's JSON form, in which files of queries are written, has a second spelling of some names.
+    spellings = {"minHistory": "min_history", "perOffset": "per_offset"}
+    question = {spellings.get(key, key): value for key, value in question.items()}
     for key in question:
         if key in SHARED:
             raise InvalidError(f"{key} holds for the whole batch, so one query cannot set it")

@@ -102,7 +102,7 @@ impl Shared {
   durtop query examples/seattle-weather.csv --score temp_max --back all --by 'month(date)' --rival --last 6mo --format claims
   durtop query seattle --score precipitation --back all --durability --server http://127.0.0.1:7070")]
 pub struct QueryArgs {
-    /// What to rank by, such as '2*points + assists'
+    /// What to rank by, such as '2*points + assists' or "rolling_sum(rain, '3d')"
     #[arg(long, value_name = "EXPR", allow_hyphen_values = true)]
     score: String,
     /// The worst rank that is still an answer
@@ -135,6 +135,13 @@ pub struct QueryArgs {
     /// A condition that answers and rivals must meet, such as "team = 'LAL'"
     #[arg(long = "where", value_name = "EXPR", allow_hyphen_values = true)]
     filter: Option<String>,
+    /// First make one record of each series and period: 1d, 1w, 1mo, 3mo, 1y, a fixed span or a number.
+    /// The score then takes aggregates, such as 'sum(rain)'
+    #[arg(long, value_name = "PERIOD", allow_hyphen_values = true)]
+    per: Option<String>,
+    /// Start every period this much later on the local clock, such as 9h
+    #[arg(long, value_name = "SPAN", allow_hyphen_values = true)]
+    per_offset: Option<String>,
     /// A condition that answers must meet and rivals need not, such as '_margin >= 5'
     #[arg(long, value_name = "EXPR", allow_hyphen_values = true)]
     having: Option<String>,
@@ -188,6 +195,8 @@ impl QueryArgs {
             last: self.last.clone().unwrap_or_default(),
             sort: self.sort.clone().unwrap_or_default(),
             limit: self.limit,
+            per: self.per.clone().unwrap_or_default(),
+            per_offset: self.per_offset.clone().unwrap_or_default(),
             by: entries(&self.by),
             select: names(&shared.select),
             ties: pb::Ties::from(self.ties).into(),

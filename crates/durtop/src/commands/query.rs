@@ -74,6 +74,7 @@ fn uses_calendar(request: &pb::QueryRequest) -> bool {
     has_unit(&request.back)
         || has_unit(&request.ahead)
         || has_unit(&request.last)
+        || has_unit(&request.per)
         || has_unit(&request.min_history)
         || is_date(&request.start)
         || is_date(&request.end)

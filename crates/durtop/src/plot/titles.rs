@@ -14,7 +14,11 @@ pub fn title(request: &pb::QueryRequest) -> String {
         Some(k) if k > 1 => format!("among the {k} {best}"),
         _ => format!("the {best}"),
     };
-    let mut title = format!("{}: {rank}, looking {}", request.score, reach(request));
+    let mut title = request.score.clone();
+    if !request.per.is_empty() {
+        title.extend([" per ", &request.per]);
+    }
+    title += &format!(": {rank}, looking {}", reach(request));
     if !request.by.is_empty() {
         title.extend([", by ", &request.by.join(", ")]);
     }

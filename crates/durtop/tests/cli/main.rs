@@ -12,6 +12,7 @@ mod operating;
 mod output;
 mod row_groups;
 mod security;
+mod series;
 mod text_forms;
 mod wide_ids;
 

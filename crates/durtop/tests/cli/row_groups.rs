@@ -35,6 +35,8 @@ fn flags(case: &Case) -> String {
         ("having", case.having.clone()),
         ("min-history", case.min_history.clone()),
         ("last", case.last.clone()),
+        ("per", case.per.clone()),
+        ("per-offset", case.per_offset.clone()),
     ];
     let mut flags = format!("--time t -k {}", case.k);
     for (name, value) in options.iter().filter(|(_, value)| !value.is_empty()) {
@@ -73,12 +75,12 @@ fn parquet_in_parts_gives_every_cell_that_a_whole_read_does() {
         write_parquet(&scratch, "part1.parquet", &rows.slice(0, 150), group_rows);
         write_parquet(&scratch, "part2.parquet", &rows.slice(150, 250), group_rows);
 
-        for turn in 0..5 {
-            let draw = if turn < 2 {
-                Case::random
-            } else {
-                Case::random_with_more
-            };
+        for draw in [
+            Case::random,
+            Case::random_with_more,
+            Case::random_with_more,
+            Case::random_with_series,
+        ] {
             let case = draw(&mut random, &data);
             let output = if pick(&mut random, &[true, false, false, false]) {
                 "--format claims"
@@ -93,13 +95,9 @@ fn parquet_in_parts_gives_every_cell_that_a_whole_read_does() {
             let found = ask("'part*.parquet'");
             assert!(found == ask("whole.arrow"), "seed {seed}: {case:?}");
             if output.ends_with("csv") {
-                let row_number = |line: &str| {
-                    line.split(',')
-                        .nth(rows.num_columns())
-                        .unwrap()
-                        .parse::<u64>()
-                        .unwrap()
-                };
+                let place = found.split(',').position(|name| name == "_row").unwrap();
+                let row_number =
+                    |line: &str| line.split(',').nth(place).unwrap().parse::<u64>().unwrap();
                 let expected = case.solve(&data);
                 answers += expected.len();
                 assert!(

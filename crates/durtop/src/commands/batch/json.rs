@@ -42,6 +42,8 @@ impl Field<'_> {
             "having" => query.having = self.text()?,
             "min_history" | "minHistory" => query.min_history = self.text()?,
             "last" => query.last = self.text()?,
+            "per" => query.per = self.text()?,
+            "per_offset" | "perOffset" => query.per_offset = self.text()?,
             "sort" => query.sort = self.text()?,
             "limit" => query.limit = Some(self.whole_number()?),
             "lowest" => query.lowest = self.flag()?,

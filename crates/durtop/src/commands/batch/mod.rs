@@ -91,6 +91,16 @@ async fn print_answers(
                     printer.begin(schema, &header.tz, selected)?;
                     totals.header = Some(header);
                 }
+                Event::Header(header, _)
+                    if totals
+                        .header
+                        .as_ref()
+                        .is_some_and(|first| first.columns != header.columns) =>
+                {
+                    return Err(Error::invalid(
+                        "a batch has one set of columns, but later queries differ from the first in per or by",
+                    ));
+                }
                 Event::Rows(batch) => printer.rows(&batch)?,
                 Event::Finished(finished) => progress.advance(&finished),
                 Event::Summary(one) => durtop_exec::add_summary(&mut totals.summary, one),

@@ -71,7 +71,9 @@ impl Queries {
                 request = empty_request.clone();
             }
         }
-        queries.requests.push(request);
+        if !request.queries.is_empty() || queries.requests.is_empty() {
+            queries.requests.push(request);
+        }
         queries
     }
 }
