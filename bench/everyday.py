@@ -17,10 +17,9 @@ from datetime import date, timedelta
 from pathlib import Path
 
 import durtop
-import numpy as np
 import polars as pl
 import pyarrow as pa
-from everyday_data import LAST_TRADING_DAY, TABLES
+from everyday_data import LAST_TRADING_DAY, in_memory, loaded, scanned
 from harness import agree, check, cluster, exit_if_missed, run, timed
 
 WARM_TARGET = 2
@@ -89,8 +88,8 @@ def with_polars(question: Question, rows: pl.LazyFrame, time: str) -> pl.DataFra
 
 def compare(question: Question, client: durtop.Client, path: Path, runs: int) -> None:
     time = next(iter(pl.read_parquet_schema(path)))
-    on_disk = pl.scan_parquet(path).with_row_index("_row", offset=1).set_sorted(time)
-    in_memory = on_disk.with_columns(pl.col(pl.String).cast(pl.Categorical)).collect()
+    on_disk = scanned(path)
+    frame = in_memory(path)
     output = path.with_name("answer.parquet")
 
     def ask_cluster() -> pa.Table:
@@ -107,7 +106,7 @@ def compare(question: Question, client: durtop.Client, path: Path, runs: int) ->
 
     first, _ = timed(ask_cluster)
     warm, served = timed(ask_cluster, runs)
-    polars_warm, expected = timed(lambda: with_polars(question, in_memory.lazy(), time), runs)
+    polars_warm, expected = timed(lambda: with_polars(question, frame.lazy(), time), runs)
     polars_cold, _ = timed(lambda: with_polars(question, on_disk, time).write_parquet(output), runs)
     cold, (_, memory) = timed(lambda: run("query", path, *question.flags(), "--output", output), runs)
     agree(expected["_row"].to_list(), served["_row"].to_pylist(), pl.read_parquet(output)["_row"].to_list())
@@ -133,11 +132,7 @@ def main() -> None:
     print(f"Polars {pl.__version__}, {os.cpu_count()} cores")
     with tempfile.TemporaryDirectory() as folder, cluster(Path(folder)) as (url, _), durtop.connect(url) as client:
         for question in questions:
-            path = Path(folder, f"{question.table}.parquet")
-            if not path.exists():
-                TABLES[question.table](options.rows, np.random.default_rng(options.seed)).write_parquet(path)
-                run("load", path, "--dataset", question.table, "--server", url)
-                os.sync()
+            path = loaded(question.table, Path(folder), url, options.rows, options.seed)
             compare(question, client, path, options.runs)
     exit_if_missed()
 

@@ -2,11 +2,14 @@
 
 from __future__ import annotations
 
+import os
 from collections.abc import Callable
 from datetime import date, datetime, timedelta
+from pathlib import Path
 
 import numpy as np
 import polars as pl
+from harness import run
 
 TRADING_DAYS = 2_500
 LAST_TRADING_DAY = date(2025, 12, 31)
@@ -20,7 +23,7 @@ def labelled(prefix: str, number: str) -> pl.Expr:
 def bars(rows: int, random: np.random.Generator) -> pl.DataFrame:
     """A closing price for each symbol on each weekday of about ten years. Prices wander, and drift upwards."""
     symbols = max(rows // TRADING_DAYS, 1)
-    days = np.busday_offset(LAST_TRADING_DAY, np.arange(1 - TRADING_DAYS, 1))
+    days = np.busday_offset([LAST_TRADING_DAY], np.arange(1 - TRADING_DAYS, 1))
     volatility = random.uniform(0.008, 0.03, symbols)
     returns = 0.0002 + volatility * random.standard_normal((TRADING_DAYS, symbols))
     closes = random.lognormal(3.7, 0.8, symbols) * np.exp(returns.cumsum(axis=0))
@@ -36,7 +39,7 @@ def bars(rows: int, random: np.random.Generator) -> pl.DataFrame:
 
 
 def climate(rows: int, random: np.random.Generator) -> pl.DataFrame:
-    """The lowest and highest temperature at each station on each day of fifty years, to a tenth of a degree."""
+    """Fifty years of each station's daily low and high, to a tenth of a degree, and rain in tenths of a millimetre."""
     stations = max(rows // CLIMATE_DAYS, 1)
     day = np.arange(CLIMATE_DAYS)[:, None]
     season = random.uniform(4, 14, stations) * np.sin((day / 365.25 - 0.3) * 2 * np.pi)
@@ -48,6 +51,7 @@ def climate(rows: int, random: np.random.Generator) -> pl.DataFrame:
             "station": np.tile(np.arange(stations), CLIMATE_DAYS),
             "low": lows.ravel().round(1),
             "high": (lows.ravel() + random.gamma(9, 1, lows.size)).round(1),
+            "rain": (random.exponential(60, lows.size) * (random.random(lows.size) < 0.35)).astype(np.int64),
         }
     )
     return frame.with_columns(station=labelled("ST", "station"))
@@ -80,3 +84,25 @@ TABLES: dict[str, Callable[[int, np.random.Generator], pl.DataFrame]] = {
     "climate": climate,
     "orders": orders,
 }
+
+
+def loaded(table: str, folder: Path, url: str, rows: int, seed: int) -> Path:
+    """The table's Parquet file. The first call makes it, and loads it into the cluster under the table's name."""
+    path = folder / f"{table}.parquet"
+    if not path.exists():
+        TABLES[table](rows, np.random.default_rng(seed)).write_parquet(path)
+        run("load", path, "--dataset", table, "--server", url)
+        # Otherwise the kernel writes the file out during the timings.
+        os.sync()
+    return path
+
+
+def scanned(path: Path) -> pl.LazyFrame:
+    """The file for Polars, with `_row`, and known to be in order of time."""
+    time = next(iter(pl.read_parquet_schema(path)))
+    return pl.scan_parquet(path).with_row_index("_row", offset=1).set_sorted(time)
+
+
+def in_memory(path: Path) -> pl.DataFrame:
+    """The table as Polars is fastest with it: its text is categories."""
+    return scanned(path).with_columns(pl.col(pl.String).cast(pl.Categorical)).collect()

@@ -84,7 +84,7 @@ def _question(question: object) -> Message:
         raise check.wrong_type("a query", "a dict", question)
     # Protobuf's JSON form, in which files of queries are written, has a second spelling of some names.
     spellings = {"minHistory": "min_history", "perOffset": "per_offset"}
-    question = {spellings.get(key, key): value for key, value in question.items()}
+    question = {spellings.get(key) or key: value for key, value in question.items()}
     for key in question:
         if key in SHARED:
             raise InvalidError(f"{key} holds for the whole batch, so one query cannot set it")
