@@ -11,7 +11,7 @@ use arrow_array::{Array, ArrayRef, LargeBinaryArray, UInt32Array, new_empty_arra
 use crate::error::{Error, Result};
 use crate::kind::Kind;
 
-/// The [`Tail`] of each step, one after another. It has no arrays at the start of the data.
+/// The `Tail` of each step, one after another. It has no arrays at the start of the data.
 #[derive(Clone, Debug, Default)]
 pub struct Carry {
     pub arrays: Vec<ArrayRef>,
