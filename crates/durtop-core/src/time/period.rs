@@ -42,13 +42,14 @@ pub struct Current {
 
 fn read_unit(text: &str, kind: Kind) -> Result<PeriodUnit> {
     let is_in_weeks = text.to_lowercase().contains('w');
-    Ok(match Span::parse(text, kind)? {
-        Span::Fixed(length) if length > 0 => PeriodUnit::Fixed(length),
-        Span::Days(1) => PeriodUnit::Day,
-        Span::Days(7) if is_in_weeks => PeriodUnit::Week,
-        Span::Months(1) => PeriodUnit::Month,
-        Span::Months(3) => PeriodUnit::Quarter,
-        Span::Months(12) => PeriodUnit::Year,
+    Ok(match Span::parse(text, kind) {
+        Ok(Span::Fixed(length)) if length > 0 => PeriodUnit::Fixed(length),
+        Ok(Span::Days(1)) => PeriodUnit::Day,
+        Ok(Span::Days(7)) if is_in_weeks => PeriodUnit::Week,
+        Ok(Span::Months(1)) => PeriodUnit::Month,
+        Ok(Span::Months(3)) => PeriodUnit::Quarter,
+        Ok(Span::Months(12)) => PeriodUnit::Year,
+        Err(error) if !kind.is_temporal() => return Err(error),
         _ if !kind.is_temporal() => return Err(Error::invalid("a period is a number above zero")),
         _ => {
             return Err(Error::invalid(format!(
@@ -60,6 +61,11 @@ fn read_unit(text: &str, kind: Kind) -> Result<PeriodUnit> {
 }
 
 fn read_offset(text: &str, kind: Kind) -> Result<Time> {
+    if text.trim_start().starts_with('-') {
+        return Err(Error::invalid(
+            "periods can only start later; for days from 23:00, write 23h",
+        ));
+    }
     match Span::parse(text, kind)? {
         Span::Fixed(length) => Ok(length),
         Span::Days(days) => Ok(Time::from(days) * NANOS_PER_DAY),
@@ -231,6 +237,8 @@ mod tests {
             ("2d", "", "not a period"),
             ("7d", "", "not a period"),
             ("0", "", "not a period"),
+            ("month", "", "not a period"),
+            ("1w", "-1d", "only start later"),
             ("6h", "", "whole days"),
             ("1d", "9h", "per-offset: \"9h\" is finer"),
             ("1y", "3mo", "no fixed length"),

@@ -1,6 +1,8 @@
 //! Names a group in a sentence: "for team LAL", or "for a 14 July".
 
-use durtop_core::internal::{DatePart, Kind, Query, Schema, group_values, printed};
+use durtop_core::internal::{
+    DatePart, Kind, NANOS_PER_DAY, PeriodUnit, Query, Schema, group_values, printed,
+};
 
 pub const MONTHS: [&str; 12] = [
     "January",
@@ -40,6 +42,11 @@ struct Calendar {
 pub fn group_phrase(query: &Query, schema: &Schema, key: &[u8]) -> String {
     let mut named = Vec::new();
     let mut calendar = Calendar::default();
+    let period = query
+        .preparation
+        .as_ref()
+        .and_then(|preparation| preparation.period());
+    let mut is_only_of_start = false;
     let entries = query.by.sources.iter().zip(&query.by.labels);
     for ((source, label), value) in entries.zip(group_values(key)) {
         // "A July" can only be understood of the record's own time.
@@ -49,6 +56,7 @@ pub fn group_phrase(query: &Query, schema: &Schema, key: &[u8]) -> String {
         let number = value.and_then(|value| value.parse().ok());
         if let (Some(part), Some(number)) = (part, number) {
             *calendar.of(part) = Some(number);
+            is_only_of_start |= period.is_some_and(|period| !lies_within(period.unit, part));
             continue;
         }
         let is_column = source.stored().is_some();
@@ -66,12 +74,32 @@ pub fn group_phrase(query: &Query, schema: &Schema, key: &[u8]) -> String {
             false => format!("{label} = {value}"),
         });
     }
-    let phrases = [named.join(", "), calendar.phrase()];
+    let mut date = calendar.phrase();
+    if is_only_of_start {
+        let is_a_day = calendar.hour.is_none() && calendar.day.or(calendar.weekday).is_some();
+        date = format!(
+            "a period that starts {} {date}",
+            if is_a_day { "on" } else { "in" }
+        );
+    }
+    let phrases = [named.join(", "), date];
     let phrases = phrases.iter().filter(|phrase| !phrase.is_empty());
     phrases
         .map(|phrase| format!(" for {phrase}"))
         .collect::<Vec<_>>()
         .join(" and")
+}
+
+/// Is this part of a date the same all through a period? A quarter's total is not "for an October".
+fn lies_within(unit: PeriodUnit, part: DatePart) -> bool {
+    match (unit, part) {
+        (PeriodUnit::Fixed(length), DatePart::Hour) => (NANOS_PER_DAY / 24) % length == 0,
+        (PeriodUnit::Fixed(length), _) => NANOS_PER_DAY % length == 0,
+        (PeriodUnit::Day, _) => part != DatePart::Hour,
+        (PeriodUnit::Week, _) => false,
+        (PeriodUnit::Month, _) => matches!(part, DatePart::Month | DatePart::Year),
+        (PeriodUnit::Quarter | PeriodUnit::Year, _) => part == DatePart::Year,
+    }
 }
 
 /// Groups that differ must not read the same, so nothing is rounded but the tail of 32 bits.

@@ -144,7 +144,11 @@ fn period(
     let phrase = |edge, end_of_all, words| match edge {
         Edge::OwnTime => None,
         Edge::Beaten(time) => Some(name(time)),
-        Edge::EndOfData(time) => Some(end_phrase(time, end_of_all, words, clock)),
+        Edge::EndOfData(time) => {
+            // The first period may start before the data does.
+            let time = extent.map_or(time, |extent| time.max(extent.from));
+            Some(end_phrase(time, end_of_all, words, clock))
+        }
     };
     let since = phrase(
         edges.before,

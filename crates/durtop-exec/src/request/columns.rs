@@ -7,7 +7,7 @@ use arrow_array::types::{TimestampMicrosecondType, TimestampNanosecondType};
 use arrow_array::{ArrayRef, RecordBatch};
 use arrow_schema::{DataType, Field, SchemaRef, TimeUnit};
 use durtop_core::Result;
-use durtop_core::internal::{Kind, MARGIN, RESERVED, ROW, Schema, Zone};
+use durtop_core::internal::{Kind, MARGIN, RESERVED, ROW, Schema, Zone, find_column};
 
 /// The columns that a request can add to the end of its result.
 #[derive(Clone, Copy, Debug, Default)]
@@ -56,7 +56,7 @@ impl ResultColumns {
     ) -> Result<Self> {
         let select = match names {
             [] => (0..shown).collect(),
-            _ => selected_columns(source, names, extras)?,
+            _ => selected_columns(&source.fields[..shown], names, extras)?,
         };
         let named = if names.is_empty() { &[] } else { &select[..] };
         let has_own_copy = |&column: &usize| {
@@ -145,7 +145,11 @@ fn added_columns(
 }
 
 /// The numbers of the named source columns, each once.
-fn selected_columns(source: &Schema, names: &[String], extras: Extras) -> Result<Vec<usize>> {
+fn selected_columns(
+    shown: &[durtop_core::internal::Field],
+    names: &[String],
+    extras: Extras,
+) -> Result<Vec<usize>> {
     let mut select = Vec::new();
     // The result's own columns are always there, so naming one is no mistake.
     for name in names
@@ -153,11 +157,12 @@ fn selected_columns(source: &Schema, names: &[String], extras: Extras) -> Result
         .filter(|name| !RESERVED.contains(&name.as_str()))
     {
         let is_of_rivals = extras.rival && (name == MARGIN || name.starts_with("_rival_"));
-        let column = match source.find(name) {
+        let known = shown.iter().map(|field| field.name.as_str()).chain([ROW]);
+        let column = match find_column(known, name) {
             Err(_) if is_of_rivals => continue,
             found => found.map_err(|error| error.within("select"))?,
         };
-        if column != source.row() && !select.contains(&column) {
+        if column < shown.len() && !select.contains(&column) {
             select.push(column);
         }
     }

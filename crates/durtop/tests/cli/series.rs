@@ -32,6 +32,10 @@ fn a_claim_names_periods_as_people_do() {
             "--per 3mo",
             "Q3 1958: avg(t) 87.4, the highest since Q2 1956",
         ),
+        (
+            "--per 3mo --by 'month(day)'",
+            "Q3 1958: avg(t) 87.4, the highest for a period that starts in a July since Q3 1955",
+        ),
         ("--per 1y", "1958: avg(t) 87.4, the highest since 1956"),
         (
             "--per 1w --limit 1",
@@ -40,6 +44,19 @@ fn a_claim_names_periods_as_people_do() {
     ] {
         assert_eq!(claim(flags).trim_end(), expected);
     }
+}
+
+#[test]
+fn a_period_that_starts_before_the_data_does_not_date_it_earlier() {
+    let scratch = Scratch::new();
+    scratch.write("d.csv", "day,x\n2020-01-05,3\n2020-02-05,4\n");
+    let claims = scratch
+        .run("query d.csv --score 'sum(x)' --per 1w --back all --last 1mo --format claims")
+        .ok();
+    assert_contains(
+        &claims,
+        "sum(x) 4, the highest since the data begins in 2020",
+    );
 }
 
 #[test]
@@ -126,6 +143,10 @@ fn a_misplaced_function_says_what_to_write_instead() {
         ("--score 'lag(t, -1)'", "a whole number of records"),
         ("--score 'lag(tt)'", "no column \"tt\""),
         ("--score 'minmax(lag(t))'", "minmax takes a column"),
+        (
+            "--score 'sum(t)' --per 1mo --select site",
+            "\"day\", \"_count\"\n",
+        ),
         ("--score t --per-offset 9h", "needs per too"),
         (
             "--score 'sum(t)' --per 1mo --by day",
