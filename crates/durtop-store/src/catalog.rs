@@ -2,17 +2,20 @@
 
 use std::collections::HashMap;
 use std::sync::{Arc, Mutex};
-use std::time::{Duration, SystemTime};
+use std::time::{Duration, Instant, SystemTime};
 
 use durtop_core::internal::quoted;
 use durtop_core::{Error, ErrorKind, Result};
 use object_store::PutPayload;
 use object_store::path::Path;
+use quick_cache::Weighter;
 use quick_cache::sync::Cache;
+use tokio::sync::Notify;
 use uuid::Uuid;
 
 use crate::backend::{Backend, Creation};
 use crate::error::{damaged, no_dataset, no_snapshot, try_again};
+use crate::lists::Lists;
 use crate::manifest::{Manifest, unix_millis};
 use crate::paths;
 use crate::snapshot::Snapshot;
@@ -26,9 +29,23 @@ const COMMIT_ATTEMPTS: u32 = 200;
 /// crowd of writers out without delaying a pair of them.
 const BACKOFF_STEP_MILLIS: u64 = 4;
 const MAX_BACKOFF_STEPS: u32 = 16;
+/// Long enough to cover the steps of a small append.
+const LATELY: Duration = Duration::from_secs(1);
 /// Snapshots kept for those who ask by version. Each saves a read of its manifest, and takes memory
 /// in proportion to its segments.
 const CACHED_SNAPSHOTS: usize = 256;
+/// One with more segments than this counts as several, up to a limit that leaves room for a few.
+const SEGMENTS_PER_WEIGHT: usize = 1_024;
+const MOST_WEIGHT: usize = 16;
+
+#[derive(Clone)]
+struct BySegments;
+
+impl Weighter<SnapshotKey, Arc<Snapshot>> for BySegments {
+    fn weight(&self, _key: &SnapshotKey, snapshot: &Arc<Snapshot>) -> u64 {
+        (snapshot.dataset.segments.len() / SEGMENTS_PER_WEIGHT).clamp(1, MOST_WEIGHT) as u64
+    }
+}
 
 /// Names a snapshot.
 #[derive(Clone, Debug, PartialEq, Eq, Hash)]
@@ -78,18 +95,23 @@ pub struct Catalog {
     /// How long a snapshot can still be asked for once there is a newer one.
     pub grace: Duration,
     pub versions: Versions,
+    /// Wakes its waiters whenever this node learns of a newer snapshot, of any dataset.
+    pub changed: Notify,
+    lists: Lists,
     newest: Mutex<HashMap<String, Newest>>,
-    by_version: Cache<SnapshotKey, Arc<Snapshot>>,
+    by_version: Cache<SnapshotKey, Arc<Snapshot>, BySegments>,
 }
 
 impl Catalog {
     pub fn new(backend: Backend, grace: Duration) -> Self {
         Self {
             versions: Versions::new(backend.clone()),
+            lists: Lists::new(backend.clone()),
+            changed: Notify::new(),
             backend,
             grace,
             newest: Mutex::default(),
-            by_version: Cache::new(CACHED_SNAPSHOTS),
+            by_version: Cache::with_weighter(CACHED_SNAPSHOTS, CACHED_SNAPSHOTS as u64, BySegments),
         }
     }
 
@@ -115,6 +137,16 @@ impl Catalog {
 
     /// It fails only if the store does.
     pub async fn entry(&self, name: &str, version: u64) -> Result<Entry> {
+        Ok(match self.stored_entry(name, version).await? {
+            // Its list may have been collected while it was being read.
+            Entry::Absent | Entry::Damaged(_) if version < self.versions.floor(name).await? => {
+                Entry::Expired
+            }
+            entry => entry,
+        })
+    }
+
+    async fn stored_entry(&self, name: &str, version: u64) -> Result<Entry> {
         let path = paths::manifest(name, version)?;
         let bytes = match self.backend.get(&path).await {
             Ok(Some(bytes)) => bytes,
@@ -123,13 +155,26 @@ impl Catalog {
             Err(error) => return Err(error),
         };
         Ok(match Manifest::decode(&bytes) {
-            Ok(Some(manifest)) if manifest.version == version => Entry::Live(manifest.into()),
+            Ok(Some(manifest)) if manifest.version == version => {
+                self.with_its_list(name, manifest).await?
+            }
             Ok(Some(_)) => Entry::Damaged(damaged(&path, "is the manifest of another snapshot")),
             Ok(None) => Entry::Expired,
             Err(fault) if Manifest::is_of_newer_format(&bytes) => {
                 Entry::Newer(damaged(&path, fault))
             }
             Err(fault) => Entry::Damaged(damaged(&path, fault)),
+        })
+    }
+
+    async fn with_its_list(&self, name: &str, mut manifest: Manifest) -> Result<Entry> {
+        match self.lists.unpack(name, &mut manifest).await {
+            Err(error) if error.kind() == ErrorKind::Damaged => return Ok(Entry::Damaged(error)),
+            outcome => outcome?,
+        }
+        Ok(match manifest.check() {
+            Ok(()) => Entry::Live(manifest.into()),
+            Err(fault) => Entry::Damaged(damaged(&paths::manifest(name, manifest.version)?, fault)),
         })
     }
 
@@ -198,17 +243,38 @@ impl Catalog {
     fn remember(&self, name: &str, manifest: Manifest) -> Result<Option<Arc<Snapshot>>> {
         let version = manifest.version;
         let snapshot = snapshot_of(name, manifest)?;
+        if let Some(snapshot) = &snapshot {
+            let name = name.to_owned();
+            self.by_version
+                .insert(SnapshotKey { name, version }, snapshot.clone());
+        }
+        self.note_newest(name, version, snapshot.clone());
+        Ok(snapshot)
+    }
+
+    fn note_newest(&self, name: &str, version: u64, snapshot: Option<Arc<Snapshot>>) {
         let mut newest = lock(&self.newest);
         if newest.get(name).is_none_or(|seen| seen.version < version) {
-            let snapshot = snapshot.clone();
             newest.insert(name.to_owned(), Newest { version, snapshot });
+            self.changed.notify_waiters();
         }
-        Ok(snapshot)
     }
 
     /// The latest snapshot, whichever node committed it, or `None` if there is no such dataset.
     pub async fn find(&self, name: &str) -> Result<Option<Arc<Snapshot>>> {
-        let version = self.versions.newest(name, Purpose::Reading).await?;
+        self.find_since(name, Instant::now()).await
+    }
+
+    /// The same, as of this node's last look at the store, if that was just now.
+    pub async fn find_lately(&self, name: &str) -> Result<Option<Arc<Snapshot>>> {
+        let now = Instant::now();
+        self.find_since(name, now.checked_sub(LATELY).unwrap_or(now))
+            .await
+    }
+
+    /// The same, but it may miss what other nodes have committed after the time `since`.
+    pub async fn find_since(&self, name: &str, since: Instant) -> Result<Option<Arc<Snapshot>>> {
+        let version = self.versions.newest_since(name, since).await?;
         if version == 0 {
             return Ok(None);
         }
@@ -216,6 +282,11 @@ impl Catalog {
             && seen.version >= version
         {
             return Ok(seen.snapshot);
+        }
+        // Those who ask at once share this read. If it fails, the longer way tells why.
+        if let Ok(snapshot) = self.at(name, version).await {
+            self.note_newest(name, version, Some(snapshot.clone()));
+            return Ok(Some(snapshot));
         }
         match self.newest_manifest(name, Purpose::Reading).await? {
             Some(manifest) => self.remember(name, manifest),
@@ -288,9 +359,14 @@ impl Catalog {
             if let Some(dataset) = &next.dataset {
                 dataset.validate()?;
             }
-            if self.try_create(name, &next).await? {
-                self.versions.leave_receipt(name, next.version).await;
-                return self.remember(name, next);
+            let stored = self.lists.pack(name, &next).await?;
+            if self.try_create(name, &stored).await? {
+                // The receipt is written meanwhile, so that watches need not wait for it.
+                let (snapshot, ()) = tokio::join!(
+                    self.confirm(name, next),
+                    self.versions.leave_receipt(name, stored.version)
+                );
+                return snapshot;
             }
             let [random, ..] = id.into_bytes();
             tokio::time::sleep(backoff(attempt, random)).await;
@@ -299,6 +375,16 @@ impl Catalog {
             "other writers keep changing {}",
             quoted(name)
         )))
+    }
+
+    /// Takes a manifest that has been created as committed, unless its number was only free again.
+    async fn confirm(&self, name: &str, manifest: Manifest) -> Result<Option<Arc<Snapshot>>> {
+        if manifest.version < self.versions.floor(name).await? {
+            return Err(try_again(
+                "the commit stalled for longer than the grace period",
+            ));
+        }
+        self.remember(name, manifest)
     }
 
     /// Says whether this manifest, and not a rival's, has taken its version.
@@ -356,7 +442,8 @@ fn snapshot_of(name: &str, manifest: Manifest) -> Result<Option<Arc<Snapshot>>> 
     let Some(dataset) = manifest.dataset else {
         return Ok(None);
     };
-    let snapshot = Snapshot::new(name.to_owned(), manifest.version, manifest.id, dataset)?;
+    let mut snapshot = Snapshot::new(name.to_owned(), manifest.version, manifest.id, dataset)?;
+    snapshot.committed = manifest.committed;
     Ok(Some(Arc::new(snapshot)))
 }
 

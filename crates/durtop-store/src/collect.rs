@@ -4,31 +4,33 @@
 //! Nothing is deleted on the strength of a history that has not been verified: the manifest of every
 //! snapshot that stays must be intact, and every segment of the newest must be there.
 
-use std::collections::{BTreeMap, HashMap, HashSet};
+use std::collections::{HashMap, HashSet};
 use std::time::SystemTime;
 
 use durtop_core::Result;
+use futures::{StreamExt, TryStreamExt, stream};
 
 use crate::backend::FileInfo;
 use crate::catalog::Catalog;
 use crate::error::damaged;
 use crate::manifest::{EXPIRED, Manifest, Segment};
-use crate::paths::{self, gaps, is_segment_file, version_of, write_of};
+use crate::paths::{self, is_list_file, is_segment_file, version_of, write_of};
 use crate::versions::{Purpose, RECEIPTS_KEPT};
 
 /// Readers and writers keep to one grace period. The second is the margin for their delays.
 const GRACE_PERIODS_KEPT: u64 = 2;
-/// Lost manifests are replaced this many at a time, so that no gap makes a sweep endless.
-const GAPS_FILLED_PER_SWEEP: usize = 10_000;
+/// A feed leaves tens of thousands of small files for each sweep to read or delete.
+const CONCURRENT_CALLS: usize = 16;
 
 /// The snapshots that stay. They are an unbroken run up to the newest.
 #[derive(Default)]
 struct History {
     newest: u64,
     oldest: u64,
-    /// The segment files of any of them.
+    /// The segment and list files of any of them.
     live_files: HashSet<String>,
     newest_segments: Vec<Segment>,
+    newest_list: Option<String>,
 }
 
 /// Expires old snapshots and deletes the segments that none of the others has. Returns how many
@@ -40,6 +42,7 @@ pub async fn collect(catalog: &Catalog, name: &str, now: SystemTime) -> Result<u
     for folder in [
         paths::segments,
         paths::manifests,
+        paths::lists,
         paths::receipts,
         paths::leases,
     ] {
@@ -52,39 +55,57 @@ pub async fn collect(catalog: &Catalog, name: &str, now: SystemTime) -> Result<u
     // that moment, so it is fresh in the listing too.
     let segments = backend.list(&paths::segments(name)?).await?;
     let leases = backend.list(&paths::leases(name)?).await?;
-    let manifest_sizes = list_manifests(catalog, name).await?;
+    let lists = backend.list(&paths::lists(name)?).await?;
+    let manifests = list_manifests(catalog, name).await?;
     let history = read_history(catalog, name, cutoff, oldest_leased(&leases, cutoff)).await?;
     check_present(catalog, name, &history.newest_segments, &segments).await?;
+    check_list_is_present(catalog, name, &history).await?;
 
-    let expiring = expiring(&manifest_sizes, history.oldest);
     // On a full disk this fails, and deleting is what will make room for it. That is safe, since
     // these snapshots have long been too old to be asked for.
-    let are_marked = mark_expired(catalog, name, &expiring).await.is_ok();
+    let is_raised = catalog
+        .versions
+        .raise_floor(name, history.oldest)
+        .await
+        .is_ok();
     let mut garbage = unused_segments(&segments, &history.live_files, cutoff);
     garbage.extend(leases.iter().filter(|lease| lease.modified < cutoff));
-    for file in &garbage {
-        backend.delete(&file.path).await?;
+    garbage.extend(lists.iter().filter(|list| {
+        list.modified < cutoff
+            && is_list_file(list.name())
+            && !history.live_files.contains(list.name())
+    }));
+    delete_all(catalog, &garbage).await?;
+    if !is_raised {
+        catalog.versions.raise_floor(name, history.oldest).await?;
     }
-    if !are_marked {
-        mark_expired(catalog, name, &expiring).await?;
-    }
+    delete_manifests_before(catalog, name, history.oldest, &manifests).await?;
     tidy_receipts(catalog, name, history.newest).await?;
     Ok(temporary_files + garbage.len())
 }
 
-/// The size of each version's file.
-async fn list_manifests(catalog: &Catalog, name: &str) -> Result<BTreeMap<u64, u64>> {
-    let mut sizes = BTreeMap::new();
-    for file in catalog.backend.list(&paths::manifests(name)?).await? {
-        if let Some(version) = version_of(file.name()) {
-            sizes.insert(version, file.bytes);
-        }
-    }
+async fn delete_all(catalog: &Catalog, files: &[&FileInfo]) -> Result<()> {
+    let deletions: Vec<_> = files
+        .iter()
+        .map(|file| catalog.backend.delete(&file.path))
+        .collect();
+    stream::iter(deletions)
+        .buffer_unordered(CONCURRENT_CALLS)
+        .try_collect()
+        .await
+}
+
+async fn list_manifests(catalog: &Catalog, name: &str) -> Result<Vec<FileInfo>> {
+    let files = catalog.backend.list(&paths::manifests(name)?).await?;
     // Whatever the receipts say, the history reaches at least this far.
-    if let Some((&last, _)) = sizes.last_key_value() {
+    if let Some(last) = files
+        .iter()
+        .filter_map(|file| version_of(file.name()))
+        .max()
+    {
         catalog.versions.note(name, last);
     }
-    Ok(sizes)
+    Ok(files)
 }
 
 /// The oldest version whose lease has been renewed since the cutoff.
@@ -107,32 +128,51 @@ async fn read_history(
 ) -> Result<History> {
     let mut history = History::default();
     let mut next = catalog.newest_manifest(name, Purpose::Writing).await?;
+    let newest = next.as_ref().map_or(0, |manifest| manifest.version);
+    // A manifest below the floor may be one that a stalled writer created again.
+    let floor = catalog.versions.floor(name).await?.max(1);
+    let mut older = stream::iter((floor..newest).rev())
+        .map(|version| catalog.manifest(name, version))
+        .buffered(CONCURRENT_CALLS);
     while let Some(Manifest {
         version,
         committed,
         dataset,
+        list,
         ..
     }) = next.take()
     {
         let segments = dataset.map(|dataset| dataset.segments).unwrap_or_default();
-        history
-            .live_files
-            .extend(segments.iter().map(|segment| segment.file.clone()));
-        if history.newest == 0 {
+        let list = list.map(|list| list.file);
+        for file in segments.iter().map(|segment| &segment.file).chain(&list) {
+            if !history.live_files.contains(file) {
+                history.live_files.insert(file.clone());
+            }
+        }
+        if version == newest {
             history.newest = version;
             history.newest_segments = segments;
+            history.newest_list = list;
         }
         history.oldest = version;
 
         // This commit is what superseded the previous snapshot.
-        let previous = version - 1;
-        let is_needed =
-            committed >= cutoff || oldest_leased.is_some_and(|leased| leased <= previous);
-        if previous > 0 && is_needed {
-            next = catalog.manifest(name, previous).await?;
+        if committed >= cutoff || oldest_leased.is_some_and(|leased| leased < version) {
+            next = older.try_next().await?.flatten();
         }
     }
     Ok(history)
+}
+
+/// This node may have the list in memory, and so not have noticed its loss.
+async fn check_list_is_present(catalog: &Catalog, name: &str, history: &History) -> Result<()> {
+    if let Some(file) = &history.newest_list {
+        let path = paths::list(name, file)?;
+        if !catalog.backend.exists(&path).await? {
+            return Err(damaged(&path, "is missing"));
+        }
+    }
+    Ok(())
 }
 
 /// Fails if a segment is missing or cut short. The files that it was compacted from, which are due
@@ -162,30 +202,29 @@ async fn check_present(
     Ok(())
 }
 
-/// The versions before the `oldest` that stays which are not yet marked as expired, oldest first.
-/// Lost ones are among them, since their numbers must be taken again.
-fn expiring(manifest_sizes: &BTreeMap<u64, u64>, oldest: u64) -> Vec<u64> {
-    let unmarked = manifest_sizes
-        .range(..oldest)
-        .filter(|(_, bytes)| **bytes != EXPIRED.len() as u64);
-    let mut versions: Vec<u64> = unmarked.map(|(version, _)| *version).collect();
-    let lost = gaps(manifest_sizes.keys().copied(), oldest)
-        .into_iter()
-        .flatten();
-    versions.extend(lost.take(GAPS_FILLED_PER_SWEEP));
-    versions.sort_unstable();
-    versions
-}
-
-/// Oldest first, so that if this is cut short, the snapshots that are left are still a run.
-async fn mark_expired(catalog: &Catalog, name: &str, versions: &[u64]) -> Result<()> {
-    for &version in versions {
+/// The first is not deleted, but replaced by [`EXPIRED`].
+async fn delete_manifests_before(
+    catalog: &Catalog,
+    name: &str,
+    oldest: u64,
+    manifests: &[FileInfo],
+) -> Result<()> {
+    let is_marker =
+        |file: &FileInfo| version_of(file.name()) == Some(1) && file.bytes == EXPIRED.len() as u64;
+    if oldest > 1 && !manifests.iter().any(is_marker) {
         catalog
             .backend
-            .put(&paths::manifest(name, version)?, EXPIRED.into())
+            .put(&paths::manifest(name, 1)?, EXPIRED.into())
             .await?;
     }
-    Ok(())
+    let has_expired = |file: &&FileInfo| {
+        version_of(file.name()).is_some_and(|version| 1 < version && version < oldest)
+    };
+    delete_all(
+        catalog,
+        &manifests.iter().filter(has_expired).collect::<Vec<_>>(),
+    )
+    .await
 }
 
 /// Does what a commit left undone if it was cut short, or made by a release without receipts.
@@ -302,13 +341,5 @@ mod tests {
             Err(damaged(&lost, "is missing"))
         );
         assert_eq!(oldest_kept(31, None).await, Ok(3));
-    }
-
-    #[test]
-    fn old_manifests_expire_once_and_lost_ones_too() {
-        let marker = EXPIRED.len() as u64;
-        let sizes = BTreeMap::from([(1, marker), (2, 900), (4, 900), (5, 900)]);
-        assert_eq!(expiring(&sizes, 5), [2, 3, 4]);
-        assert_eq!(expiring(&BTreeMap::new(), 0), [0; 0]);
     }
 }

@@ -1,6 +1,7 @@
-//! The stored description of one snapshot: format 1.
+//! The stored description of one snapshot.
 //!
-//! The names and the order of the fields here are those of the stored JSON.
+//! The names and the order of the fields here are those of the stored JSON. Format 1 is format 2
+//! without the fields that are left out when they are empty, so one reader serves both.
 
 use std::fmt::Display;
 use std::ops::RangeInclusive;
@@ -14,11 +15,11 @@ use serde_json::value::RawValue;
 use crate::paths::is_plain;
 
 /// The newest format that this release reads, and the one that it writes.
-const FORMAT: u32 = 1;
+const FORMAT: u32 = 2;
 
-/// Takes the place of a manifest that has been collected. The number must stay taken: a writer that
-/// stalled for a long time could otherwise create it again, and believe that it had committed.
-pub const EXPIRED: &[u8] = b"{\"format\":1,\"expired\":true}\n";
+/// Takes the place of a dataset's first manifest once it is collected. A release that reads only
+/// format 1 looks there first, and would otherwise take the name to be free.
+pub const EXPIRED: &[u8] = b"{\"format\":2,\"expired\":true}\n";
 
 /// Stored times and counts must be below these. They are far beyond any real data, and leave room
 /// to add and subtract without overflow.
@@ -56,6 +57,25 @@ pub struct Manifest {
     pub loads: Vec<RecentLoad>,
     /// Absent once the dataset is dropped.
     pub dataset: Option<Dataset>,
+    /// Where the first of its loads, cuts and segments are stored, if they are many.
+    #[serde(default, skip_serializing_if = "Option::is_none")]
+    pub list: Option<ListUse>,
+}
+
+/// A list's file, and the places in it of the entries that a manifest no longer has.
+#[derive(Clone, Debug, Default, Serialize, Deserialize)]
+pub struct ListUse {
+    pub file: String,
+    pub crc32: u32,
+    pub gone_segments: Vec<usize>,
+    pub gone_cuts: Vec<usize>,
+    pub gone_loads: Vec<usize>,
+}
+
+impl ListUse {
+    pub fn gone(&self) -> usize {
+        self.gone_segments.len() + self.gone_cuts.len() + self.gone_loads.len()
+    }
 }
 
 /// A load that has been committed, so that a retry of it is recognised. Stored as `[id, rows]`.
@@ -80,6 +100,18 @@ pub struct Dataset {
     /// whichever segments overlap its times, so concurrent writers need not agree on them.
     pub cuts: Vec<Time>,
     pub segments: Vec<Segment>,
+    /// The time at which each small shard of the newest rows starts. None is before the last cut.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub tail: Vec<Time>,
+    /// It is new whenever the dataset is created or replaced, and so whenever `_row` starts again.
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub identity: String,
+    /// The span of time to keep, or empty for all of it.
+    #[serde(default, skip_serializing_if = "String::is_empty")]
+    pub retain: String,
+    /// The flags with which the command read its first files. The store only keeps them.
+    #[serde(default, skip_serializing_if = "Vec::is_empty")]
+    pub reading: Vec<String>,
 }
 
 /// How a dataset is divided into shards, and what each shard holds besides its own rows.
@@ -230,13 +262,51 @@ impl Layout {
 }
 
 impl Dataset {
+    pub(crate) fn last_time(&self) -> Option<Time> {
+        self.segments.iter().map(|segment| segment.last).max()
+    }
+
+    /// The rows of the segments whose first time is among these.
+    pub(crate) fn rows_starting_in(&self, times: Interval) -> u64 {
+        let starting = self
+            .segments
+            .iter()
+            .filter(|segment| times.contains(segment.first));
+        starting
+            .map(|segment| segment.rows)
+            .fold(0, u64::saturating_add)
+    }
+
+    /// The time at which each shard but the first starts, those of the tail included.
+    pub(crate) fn all_cuts(&self) -> Vec<Time> {
+        let mut all = [&self.cuts[..], &self.tail[..]].concat();
+        all.dedup();
+        all
+    }
+
     /// Checks what the rest of the store takes for granted. A checksum shows only that the text is
     /// as it was written, not that durtop wrote it.
     pub(crate) fn validate(&self) -> Result<()> {
         self.schema.validate()?;
         self.layout.validate(&self.schema)?;
+        if !self.retain.is_empty() {
+            let clock = self.schema.clock("")?;
+            clock
+                .span(&self.retain)
+                .map_err(|error| error.within("retain"))?;
+        }
         let is_consistent = self.cuts.is_sorted_by(|a, b| a < b)
-            && self.cuts.iter().copied().all(is_within_limit)
+            && self.tail.is_sorted_by(|a, b| a < b)
+            && self
+                .tail
+                .first()
+                .is_none_or(|first| Some(first) >= self.cuts.last())
+            && self
+                .cuts
+                .iter()
+                .chain(&self.tail)
+                .copied()
+                .all(is_within_limit)
             && self.layout.shard_rows > 0
             && self.last_row < COUNT_LIMIT
             && self
@@ -271,10 +341,10 @@ impl Manifest {
     /// `None` if the manifest has expired. An error completes the sentence "this file ...".
     pub fn decode(bytes: &[u8]) -> std::result::Result<Option<Self>, String> {
         let Header { format } = serde_json::from_slice(bytes).map_err(is_damaged)?;
-        if format != FORMAT {
+        if !(1..=FORMAT).contains(&format) {
             return Err(format!(
-                "has format {format}, and this durtop reads format {FORMAT}; a newer release is \
-                 needed"
+                "has format {format}, and this durtop reads formats 1 to {FORMAT}; a newer release \
+                 is needed"
             ));
         }
         let envelope: Envelope<'_> = serde_json::from_slice(bytes).map_err(is_damaged)?;
@@ -286,10 +356,19 @@ impl Manifest {
             _ => return Err(is_damaged("its checksum is wrong")),
         };
         let manifest: Self = serde_json::from_str(text.get()).map_err(is_damaged)?;
-        if let Some(dataset) = &manifest.dataset {
-            dataset.validate().map_err(is_damaged)?;
-        }
+        manifest.check()?;
         Ok(Some(manifest))
+    }
+
+    /// An error completes the sentence "this file ...".
+    pub(crate) fn check(&self) -> std::result::Result<(), String> {
+        if self.list.as_ref().is_some_and(|list| !is_plain(&list.file)) {
+            return Err(is_damaged("its list has no plain name"));
+        }
+        self.dataset
+            .iter()
+            .try_for_each(Dataset::validate)
+            .map_err(is_damaged)
     }
 }
 
@@ -336,7 +415,7 @@ mod tests {
     }
 
     #[test]
-    fn format_1_is_written_byte_for_byte_as_it_is_read() {
+    fn format_1_is_written_back_with_only_its_number_changed() {
         let dropped = concat!(
             r#"{"format":1,"crc32":3867299082,"manifest":{"version":2,"#,
             r#""id":"a8ca8d0cef644ad19b56008314ca2d2d","committed":1797633459017,"loads":[],"#,
@@ -344,7 +423,8 @@ mod tests {
         );
         for text in [&file(MANIFEST), dropped] {
             let encoded = decode(text).encode().unwrap();
-            assert_eq!(String::from_utf8(encoded).unwrap(), text);
+            let expected = text.replace(r#""format":1"#, r#""format":2"#);
+            assert_eq!(String::from_utf8(encoded).unwrap(), expected);
         }
     }
 
@@ -371,7 +451,9 @@ mod tests {
 
     #[test]
     fn an_expired_manifest_is_none() {
-        assert!(Manifest::decode(EXPIRED).unwrap().is_none());
+        for marker in [EXPIRED, br#"{"format":1,"expired":true}"#] {
+            assert!(Manifest::decode(marker).unwrap().is_none());
+        }
     }
 
     #[test]

@@ -50,6 +50,36 @@ pub fn receipt(dataset: &str, version: u64) -> Result<Path> {
     Ok(receipts(dataset)?.join(version.to_string()))
 }
 
+const FLOOR_PREFIX: &str = "floor-";
+
+/// It lies among the receipts, so that one listing finds both.
+pub fn floor(dataset: &str, version: u64) -> Result<Path> {
+    Ok(receipts(dataset)?.join(format!("{FLOOR_PREFIX}{version}")))
+}
+
+/// The version that a floor is at. Any other file has none.
+pub fn floor_of(file: &str) -> Option<u64> {
+    version_of(file.strip_prefix(FLOOR_PREFIX)?)
+}
+
+pub fn lists(dataset: &str) -> Result<Path> {
+    folder(dataset, "lists")
+}
+
+pub fn list(dataset: &str, file: &str) -> Result<Path> {
+    Ok(lists(dataset)?.join(file))
+}
+
+pub fn list_file(id: Uuid) -> String {
+    format!("{}.json", id.simple())
+}
+
+/// Could [`list_file`] have made this name?
+pub fn is_list_file(file: &str) -> bool {
+    file.strip_suffix(".json")
+        .is_some_and(|id| Uuid::try_parse(id).is_ok())
+}
+
 pub fn leases(dataset: &str) -> Result<Path> {
     folder(dataset, "leases")
 }
@@ -65,11 +95,14 @@ pub fn version_of(file: &str) -> Option<u64> {
     (1..VERSION_LIMIT).contains(&version).then_some(version)
 }
 
-/// The runs of versions below `end` that are not among the ascending `versions`.
-pub fn gaps(versions: impl Iterator<Item = u64>, end: u64) -> Vec<Range<u64>> {
+/// The runs of the `wanted` versions that are not among the ascending `versions`.
+pub fn gaps(versions: impl Iterator<Item = u64>, wanted: Range<u64>) -> Vec<Range<u64>> {
     let mut gaps = Vec::new();
-    let mut expected = 1;
-    for version in versions.take_while(|&version| version < end).chain([end]) {
+    let mut expected = wanted.start;
+    for version in versions
+        .filter(|version| wanted.contains(version))
+        .chain([wanted.end])
+    {
         if version > expected {
             gaps.push(expected..version);
         }
@@ -148,7 +181,7 @@ mod tests {
 
     #[test]
     fn gaps_are_the_runs_of_missing_versions() {
-        assert_eq!(gaps([2, 3, 6, 9].into_iter(), 8), [1..2, 4..6, 7..8]);
-        assert_eq!(gaps([1, 2].into_iter(), 3), []);
+        assert_eq!(gaps([2, 3, 6, 9].into_iter(), 1..8), [1..2, 4..6, 7..8]);
+        assert_eq!(gaps([1, 5, 6].into_iter(), 5..7), []);
     }
 }

@@ -73,7 +73,9 @@ pub async fn verify(catalog: &Catalog, reader: &Reader, name: &str) -> Result<Ve
         },
     };
     let segments = check.manifests(&listed).await?;
-    for gap in gaps(listed.iter().copied(), newest) {
+    // The floor is read after the listing, so it is above whatever collection had deleted by then.
+    let floor = catalog.versions.floor(name).await?.max(1);
+    for gap in gaps(listed.iter().copied(), floor..newest) {
         // A listing can also miss a file that collection replaces during it.
         if !catalog.has_manifest(name, gap.start).await? {
             check.report_gap(gap)?;
@@ -120,7 +122,9 @@ impl Check<'_> {
                     }
                 }
                 // The newest may have been superseded and collected since it was found.
-                Entry::Expired if !is_newest || catalog.has_manifest(name, version + 1).await? => {}
+                Entry::Expired
+                    if !is_newest
+                        || catalog.versions.newest(name, Purpose::Writing).await? > version => {}
                 Entry::Expired | Entry::Absent => {
                     self.report_manifest(version, damaged(&path, "is missing"))
                 }
@@ -198,8 +202,8 @@ impl Check<'_> {
                 format_args!("is missing, and so are the next {more}"),
             ),
         };
-        let mend = "no row is affected; a coordinator fills the gap within two and a half grace \
-                    periods; stop whatever deleted it, such as a bucket's lifecycle rule";
+        let mend = "no row is affected; the gap expires within two and a half grace periods; \
+                    stop whatever deleted it, such as a bucket's lifecycle rule";
         self.report(fault, false, mend.into());
         Ok(())
     }

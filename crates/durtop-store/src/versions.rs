@@ -11,17 +11,22 @@
 //! | The newest manifest | The receipt; reading that manifest then fails, and names it |
 //! | A receipt | The manifests after the receipt before it |
 //! | All receipts, or none written yet | A listing of all the manifests |
+//!
+//! Expired manifests are deleted, which frees their numbers. A writer that had stalled could then
+//! create one of them again, and believe that it had committed. So collection first raises the
+//! **floor**, an empty file among the receipts, and a writer looks at the floor after it has created
+//! its manifest. If the number was free because of a deletion, the floor is above it by then.
 
 use std::collections::HashMap;
-use std::sync::Mutex;
+use std::sync::{Arc, Mutex};
 use std::time::{Duration, Instant};
 
-use durtop_core::Result;
+use durtop_core::{Error, Result};
 use object_store::PutPayload;
 use object_store::path::Path;
 
 use crate::backend::Backend;
-use crate::paths::{self, version_of};
+use crate::paths::{self, floor_of, version_of};
 use crate::sync::lock;
 
 /// On S3 a listing is slower than a look at one file and costs twelve times as much, so readers
@@ -41,16 +46,27 @@ pub enum Purpose {
     Writing,
 }
 
-#[derive(Clone, Copy)]
+#[derive(Clone, Copy, Default)]
 struct Seen {
     version: u64,
     receipts_listed: Option<Instant>,
+    /// When the latest search that found it began.
+    searched: Option<Instant>,
 }
+
+/// A search that failed, and when it began.
+struct Failure {
+    began: Instant,
+    error: Error,
+}
+
+/// Readers take turns to search, and leave a failure in it for those who waited.
+type Turn = Arc<tokio::sync::Mutex<Option<Failure>>>;
 
 pub struct Versions {
     backend: Backend,
     /// Only for names that have had a commit, so that made-up names take no memory.
-    seen: Mutex<HashMap<String, Seen>>,
+    seen: Mutex<HashMap<String, (Seen, Turn)>>,
 }
 
 impl Versions {
@@ -61,9 +77,39 @@ impl Versions {
         }
     }
 
+    fn seen(&self, name: &str) -> Option<(Seen, Turn)> {
+        lock(&self.seen).get(name).cloned()
+    }
+
+    /// A version that is no older than any that had been committed by the time `since`.
+    ///
+    /// A search shows that only if it began after then. So those who arrive during one search all
+    /// share the next.
+    pub async fn newest_since(&self, name: &str, since: Instant) -> Result<u64> {
+        let if_recent = |seen: Seen| (seen.searched > Some(since)).then_some(seen.version);
+        let Some((seen, turn)) = self.seen(name) else {
+            return self.newest(name, Purpose::Reading).await;
+        };
+        if let Some(version) = if_recent(seen) {
+            return Ok(version);
+        }
+        let mut failure = turn.lock().await;
+        if let Some(version) = self.seen(name).and_then(|(seen, _)| if_recent(seen)) {
+            return Ok(version);
+        }
+        if let Some(failure) = failure.as_ref().filter(|failure| failure.began > since) {
+            return Err(failure.error.clone());
+        }
+        let began = Instant::now();
+        let outcome = self.newest(name, Purpose::Reading).await;
+        *failure = outcome.clone().err().map(|error| Failure { began, error });
+        outcome
+    }
+
     /// The highest version that has been committed, or zero. Its manifest may be missing.
     pub async fn newest(&self, name: &str, purpose: Purpose) -> Result<u64> {
-        let seen = lock(&self.seen).get(name).copied();
+        let searched = Some(Instant::now());
+        let seen = self.seen(name).map(|(seen, _)| seen);
         let mut known = seen.map_or(0, |seen| seen.version);
         let listed_lately = seen
             .and_then(|seen| seen.receipts_listed)
@@ -71,14 +117,18 @@ impl Versions {
         let may_skip_listing =
             purpose == Purpose::Reading && self.backend.is_remote() && listed_lately;
         let mut receipts_listed = None;
+        let mut lacks_receipts = false;
         if !may_skip_listing {
             receipts_listed = Some(Instant::now());
             let receipts = self.backend.names_in_small(&paths::receipts(name)?).await?;
-            known = known.max(highest_version(&receipts));
+            known = known
+                .max(highest_version(&receipts))
+                .max(highest_floor(&receipts));
+            lacks_receipts = receipts.is_empty();
         }
-        if known == 0 {
+        if known == 0 || (lacks_receipts && purpose == Purpose::Writing) {
             let manifests = self.backend.names(&paths::manifests(name)?).await?;
-            known = highest_version(&manifests);
+            known = known.max(highest_version(&manifests));
         }
         // A commit has its manifest before its receipt, and may never get the receipt.
         let version = self.last_in_run(name, known).await?;
@@ -87,6 +137,7 @@ impl Versions {
             Seen {
                 version,
                 receipts_listed,
+                searched,
             },
         );
         Ok(version)
@@ -124,7 +175,7 @@ impl Versions {
             name,
             Seen {
                 version,
-                receipts_listed: None,
+                ..Seen::default()
             },
         );
     }
@@ -132,15 +183,43 @@ impl Versions {
     fn update(&self, name: &str, now: Seen) {
         let mut all = lock(&self.seen);
         match all.get_mut(name) {
-            Some(seen) => {
+            Some((seen, _)) => {
+                seen.searched = seen.searched.max(now.searched);
                 seen.version = seen.version.max(now.version);
                 seen.receipts_listed = seen.receipts_listed.max(now.receipts_listed);
             }
             None if now.version > 0 => {
-                all.insert(name.to_owned(), now);
+                all.insert(name.to_owned(), (now, Turn::default()));
             }
             None => {}
         }
+    }
+
+    /// Every version before this has expired. It is zero if none has been deleted.
+    pub async fn floor(&self, name: &str) -> Result<u64> {
+        let files = self.backend.names_in_small(&paths::receipts(name)?).await?;
+        Ok(highest_floor(&files))
+    }
+
+    /// Must have succeeded before any manifest below `version` is deleted. The floor before it stays,
+    /// so that a listing made meanwhile cannot miss both.
+    pub async fn raise_floor(&self, name: &str, version: u64) -> Result<()> {
+        let files = self.backend.names(&paths::receipts(name)?).await?;
+        let previous = highest_floor(&files);
+        if version <= previous.max(1) {
+            return Ok(());
+        }
+        self.backend
+            .put(&paths::floor(name, version)?, PutPayload::new())
+            .await?;
+        for older in files
+            .iter()
+            .filter_map(|file| floor_of(file))
+            .filter(|&floor| floor < previous)
+        {
+            self.backend.delete(&paths::floor(name, older)?).await?;
+        }
+        Ok(())
     }
 
     /// Leaves the receipt of a commit. The commit stands whether or not this works, and collection
@@ -175,6 +254,14 @@ impl Versions {
 fn highest_version(files: &[String]) -> u64 {
     let versions = files.iter().filter_map(|file| version_of(file));
     versions.max().unwrap_or(0)
+}
+
+fn highest_floor(files: &[String]) -> u64 {
+    files
+        .iter()
+        .filter_map(|file| floor_of(file))
+        .max()
+        .unwrap_or(0)
 }
 
 #[cfg(test)]

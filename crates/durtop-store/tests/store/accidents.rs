@@ -104,9 +104,11 @@ async fn check_life_after(
     let findings = store.verify("d").await.unwrap().findings;
     // Receipts and leases hold nothing, so nothing can be wrong with them.
     let is_empty_kind = path.as_ref().contains("/receipts/") || path.as_ref().contains("/leases/");
+    // The first manifest has expired, and so is no more missed than the others that collection deleted.
+    let is_needless = is_empty_kind || path.as_ref().ends_with("00001.json");
     assert_eq!(
         findings.len(),
-        usize::from(!is_empty_kind),
+        usize::from(!is_needless),
         "{place}: {findings:?}"
     );
     for finding in findings {
@@ -219,7 +221,7 @@ async fn a_dataset_whose_newest_manifest_is_lost_or_damaged_can_be_dropped_or_re
 async fn a_manifest_of_a_newer_format_is_not_dropped_as_damage() {
     let files = Arc::new(InMemory::new());
     let path = Path::from("d/manifests/00000000000000000001.json");
-    files.put(&path, r#"{"format": 2}"#.into()).await.unwrap();
+    files.put(&path, r#"{"format": 3}"#.into()).await.unwrap();
     let error = Store::on(files).drop_dataset("d").await.unwrap_err();
     assert!(error.to_string().contains("a newer release"), "{error}");
 }

@@ -57,9 +57,9 @@ async fn any_damage_is_an_error_that_names_the_file() {
 async fn a_newer_format_is_refused() {
     let folder = tempfile::tempdir().unwrap();
     let file = store_and_find(folder.path(), "manifests").await;
-    std::fs::write(&file, r#"{"format": 2, "anything": []}"#).unwrap();
+    std::fs::write(&file, r#"{"format": 3, "anything": []}"#).unwrap();
     let error = count_rows(folder.path()).await.unwrap_err();
-    let message = "d/manifests/00000000000000000001.json in the store has format 2, and this \
-                   durtop reads format 1";
+    let message = "d/manifests/00000000000000000001.json in the store has format 3, and this \
+                   durtop reads formats 1 to 2";
     assert!(error.to_string().starts_with(message), "{error}");
 }
