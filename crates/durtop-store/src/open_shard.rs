@@ -3,9 +3,10 @@
 use std::ops::Range;
 use std::sync::Arc;
 
-use arrow_array::{ArrayRef, UInt32Array, new_empty_array};
+use arrow_array::{ArrayRef, RecordBatch, UInt32Array, new_empty_array};
+use durtop_arrow::batch_bytes;
 use durtop_arrow::parquet::selection_of;
-use durtop_core::internal::{Column, ExactColumn, Interval, Scattered, Table, TableBuilder};
+use durtop_core::internal::{Column, ExactColumn, Scattered, Table, TableBuilder};
 use durtop_core::{Error, Result};
 use futures::{StreamExt, TryStreamExt, stream};
 use parquet::arrow::arrow_reader::RowSelection;
@@ -14,6 +15,7 @@ use crate::manifest::Segment;
 use crate::read_cost::files_at_once;
 use crate::reader::Reader;
 use crate::segment_file::SegmentFile;
+use crate::small_segments::SmallSegments;
 use crate::snapshot::Snapshot;
 use crate::sync::blocking;
 
@@ -28,9 +30,74 @@ pub struct OpenShard {
     files_at_once: usize,
 }
 
+/// A segment that is ready to be read.
+enum Source {
+    File(Arc<SegmentFile>),
+    Decoded(RecordBatch),
+}
+
+impl Source {
+    async fn open(
+        reader: &Reader,
+        snapshot: &Snapshot,
+        segment: &Segment,
+        shard: usize,
+    ) -> Result<Self> {
+        if snapshot.is_in_tail(shard) && SmallSegments::takes(segment) {
+            let read = reader.read_segment(snapshot, segment);
+            return reader
+                .small_segments
+                .rows(snapshot, segment, read)
+                .await
+                .map(Self::Decoded);
+        }
+        Ok(Self::File(Arc::new(
+            SegmentFile::open(reader, snapshot, segment).await?,
+        )))
+    }
+
+    fn rows(&self) -> usize {
+        match self {
+            Self::File(file) => file.segment.rows as usize,
+            Self::Decoded(batch) => batch.num_rows(),
+        }
+    }
+
+    fn bytes(&self) -> usize {
+        match self {
+            Self::File(file) => file.bytes(),
+            Self::Decoded(batch) => batch_bytes(batch),
+        }
+    }
+
+    /// For each of the columns, the pieces that hold the selected rows.
+    async fn read(
+        &self,
+        reader: &Reader,
+        columns: &[usize],
+        rows: RowSelection,
+    ) -> Result<Vec<Vec<ArrayRef>>> {
+        let batch = match self {
+            Self::File(file) => return file.read(reader, columns, rows).await,
+            Self::Decoded(batch) => batch,
+        };
+        let mut pieces = vec![Vec::new(); columns.len()];
+        let mut start = 0;
+        for run in rows.iter() {
+            if !run.skip {
+                for (pieces, &column) in pieces.iter_mut().zip(columns) {
+                    pieces.push(batch.column(column).slice(start, run.row_count));
+                }
+            }
+            start += run.row_count;
+        }
+        Ok(pieces)
+    }
+}
+
 /// The rows of one segment that a shard holds.
 struct HeldRows {
-    file: Arc<SegmentFile>,
+    file: Source,
     rows: Range<usize>,
 }
 
@@ -39,11 +106,11 @@ impl HeldRows {
         reader: &Reader,
         snapshot: &Snapshot,
         segment: &Segment,
-        held: Interval,
+        shard: usize,
     ) -> Result<Self> {
-        let file = Arc::new(SegmentFile::open(reader, snapshot, segment).await?);
+        let held = snapshot.shards[shard].held;
         let mut whole = Self {
-            file,
+            file: Source::open(reader, snapshot, segment, shard).await?,
             rows: 0..segment.rows as usize,
         };
         if !held.covers(segment.times()) {
@@ -56,7 +123,7 @@ impl HeldRows {
 
     async fn read(&self, reader: &Reader, columns: &[usize]) -> Result<Vec<Vec<ArrayRef>>> {
         let ranges = std::iter::once(self.rows.clone());
-        let rows = RowSelection::from_consecutive_ranges(ranges, self.file.segment.rows as usize);
+        let rows = RowSelection::from_consecutive_ranges(ranges, self.file.rows());
         self.file.read(reader, columns, rows).await
     }
 }
@@ -71,7 +138,7 @@ impl OpenShard {
         let mut table = TableBuilder::with_columns(snapshot.schema.clone(), &[]);
         let columns = table.columns();
         let open = async |segment| {
-            let file = HeldRows::open(reader, snapshot, segment, held).await?;
+            let file = HeldRows::open(reader, snapshot, segment, shard).await?;
             let pieces = file.read(reader, &columns).await?;
             Result::Ok((file, pieces))
         };
@@ -157,7 +224,7 @@ impl OpenShard {
             let wanted = scattered.within(start..start + rows.len() as u64);
             start += rows.len() as u64;
             let wanted = wanted.into_iter().map(|row| rows.start + row as usize);
-            let selection = selection_of(wanted, file.segment.rows as usize);
+            let selection = selection_of(wanted, file.rows());
             let found = file.read(reader, &in_file_order, selection).await?;
             for (&column, found) in in_file_order.iter().zip(found) {
                 pieces[column].extend(found);

@@ -34,6 +34,25 @@ pub fn add_overlaps(shards: &mut [Shard], overlap: &str, clock: &Clock) -> Resul
     Ok(())
 }
 
+/// The shards from `first` on are the tail, which overlaps nothing, and which nothing overlaps.
+/// Otherwise an append would have a large shard rebuilt, or the tip would be large itself.
+pub fn keep_tail_apart(shards: &mut [Shard], first: usize) {
+    let Some(start) = shards.get(first).map(|shard| shard.own.from) else {
+        return;
+    };
+    for shard in &mut shards[..first] {
+        shard.held = shard.held.intersect(Interval::before(start));
+    }
+    for number in first..shards.len() {
+        let previous = shards[..number].last();
+        let next = shards.get(number + 1);
+        shards[number].held = Interval::new(
+            previous.map_or(Time::MIN, |previous| previous.own.to + 1),
+            next.map_or(Time::MAX, |next| next.own.from - 1),
+        );
+    }
+}
+
 fn default_overlap(shards: &[Shard], number: usize, direction: Direction) -> Span {
     let Shard { own, rows, .. } = shards[number];
     let longest = (own.to - own.from) / SPAN_DIVISOR;

@@ -11,6 +11,7 @@ use crate::backend::Backend;
 use crate::disk_cache::DiskCache;
 use crate::error::damaged;
 use crate::manifest::Segment;
+use crate::small_segments::SmallSegments;
 use crate::snapshot::Snapshot;
 use crate::sync::blocking;
 use crate::{paths, segment};
@@ -23,6 +24,7 @@ pub const CONCURRENT_READS: usize = 4;
 pub struct Reader {
     pub backend: Backend,
     pub disk_cache: Option<DiskCache>,
+    pub small_segments: SmallSegments,
 }
 
 impl Reader {
@@ -130,6 +132,7 @@ mod tests {
         let reader = Reader {
             backend,
             disk_cache: Some(cache),
+            small_segments: SmallSegments::default(),
         };
         let shard = OpenShard::open(&reader, &snapshot, 0).await.unwrap();
         assert_eq!(shard.table.rows(), 2);

@@ -1,13 +1,14 @@
 //! A manifest, with the shards that follow from it.
 
 use std::hash::{Hash, Hasher};
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 
 use durtop_core::Result;
 use durtop_core::internal::{Bounds, Interval, Schema, Shard, Time, shards_in};
 
 use crate::manifest::{Dataset, Segment, ValueRange};
-use crate::overlap::add_overlaps;
+use crate::overlap::{add_overlaps, keep_tail_apart};
 
 /// One version of a dataset. It never changes.
 pub struct Snapshot {
@@ -15,11 +16,13 @@ pub struct Snapshot {
     pub version: u64,
     /// The id of its commit.
     pub id: String,
+    /// The time of its commit, in milliseconds since 1970.
+    pub committed: u64,
     pub dataset: Dataset,
     pub schema: Arc<Schema>,
     pub shards: Vec<Shard>,
-    /// For each shard, the cut at which it starts. Appends leave it unchanged, so placement goes by
-    /// it.
+    /// For each shard, the last cut up to its start. Appends leave it unchanged, so placement goes by
+    /// it. The shards of the tail share theirs with the shard that they will join.
     pub starts: Vec<Time>,
     /// For each shard, a name for the rows that it holds. A change elsewhere leaves it, and so the
     /// caches, intact.
@@ -52,7 +55,11 @@ impl Snapshot {
             id,
             schema: Arc::new(dataset.schema.clone()),
             shards,
-            starts: slots.iter().map(|slot| slot.times.from).collect(),
+            committed: 0,
+            starts: slots
+                .iter()
+                .map(|slot| cut_up_to(&dataset, slot.times.from))
+                .collect(),
             tables: Vec::new(),
             row_bytes: memory / rows.max(1),
             own_segments: slots.into_iter().map(|slot| slot.segments).collect(),
@@ -71,15 +78,38 @@ impl Snapshot {
     /// takes it apart.
     fn table_name(&self, shard: &Shard) -> Arc<str> {
         let mut hasher = twox_hash::XxHash64::with_seed(0);
-        hasher.write(format!("{} {}", shard.held.from, shard.held.to).as_bytes());
         // Widening a column changes what the same files are read as.
         for field in &self.schema.fields {
             (field.kind as u8).hash(&mut hasher);
         }
         for segment in self.segments_in(shard.held) {
+            // Times in which it holds no row are left out: they shrink when a tail is added.
+            let Interval { from, to } = segment.times().intersect(shard.held);
             hasher.write(segment.file.as_bytes());
+            hasher.write(&from.to_le_bytes());
+            hasher.write(&to.to_le_bytes());
         }
         format!("{}/{:016x}", self.name, hasher.finish()).into()
+    }
+
+    /// Is it one of the small shards of the newest rows?
+    pub fn is_in_tail(&self, shard: usize) -> bool {
+        is_in_tail(&self.dataset, &self.shards[shard])
+    }
+
+    /// For each shard, times that cover its rows with these numbers. Most are empty.
+    pub fn times_of_rows(&self, numbers: &RangeInclusive<u64>) -> Vec<Interval> {
+        let has_some = |segment: &&Segment| {
+            let own = segment.row_numbers().unwrap_or(0..=u64::MAX);
+            own.start().max(numbers.start()) <= own.end().min(numbers.end())
+        };
+        let times_in = |positions: &Vec<usize>| {
+            let segments = positions
+                .iter()
+                .map(|&position| &self.dataset.segments[position]);
+            extent(segments.filter(has_some))
+        };
+        self.own_segments.iter().map(times_in).collect()
     }
 
     /// The segments that may have rows in `times`, in order of their first time.
@@ -138,9 +168,21 @@ pub fn dataset_of_table(table: &str) -> Option<&str> {
     Some(dataset)
 }
 
+fn is_in_tail(dataset: &Dataset, shard: &Shard) -> bool {
+    dataset
+        .tail
+        .first()
+        .is_some_and(|&start| start <= shard.own.from)
+}
+
+fn cut_up_to(dataset: &Dataset, time: Time) -> Time {
+    let cuts = &dataset.cuts[..dataset.cuts.partition_point(|&cut| cut <= time)];
+    cuts.last().copied().unwrap_or(Time::MIN)
+}
+
 /// The slots that have segments, in order of time.
 fn occupied_slots(dataset: &Dataset) -> Vec<Slot> {
-    let cuts = &dataset.cuts;
+    let cuts = dataset.all_cuts();
     let starts = [Time::MIN].into_iter().chain(cuts.iter().copied());
     let ends = cuts.iter().map(|cut| cut - 1).chain([Time::MAX]);
     let mut slots: Vec<Slot> = starts
@@ -180,11 +222,13 @@ fn shards_of(dataset: &Dataset, slots: &[Slot]) -> Result<Vec<Shard>> {
             rows,
         });
     }
+    let settled = shards.partition_point(|shard| !is_in_tail(dataset, shard));
     add_overlaps(
-        &mut shards,
+        &mut shards[..settled],
         &dataset.layout.overlap,
         &dataset.schema.clock("")?,
     )?;
+    keep_tail_apart(&mut shards, settled);
     Ok(shards)
 }
 
@@ -272,6 +316,19 @@ mod tests {
         let after = snapshot(&[100, 200], segments).tables;
         let same: Vec<bool> = before.iter().zip(&after).map(|(a, b)| a == b).collect();
         assert_eq!(same, [true, false, true]);
+    }
+
+    #[test]
+    fn a_tail_renames_no_other_table_and_holds_only_its_own_rows() {
+        let before = snapshot(&[100, 200], three_segments());
+        let mut dataset = before.dataset.clone();
+        dataset.tail = vec![time(290) + 1];
+        dataset.segments.push(segment("new", 295, 299));
+        let after = Snapshot::new("d".into(), 2, String::new(), dataset).unwrap();
+        assert_eq!(after.tables[..3], before.tables);
+        assert_eq!(after.shards[2].held.to, time(295) - 1);
+        assert_eq!(after.shards[3].held, Interval::after(time(290)));
+        assert_eq!(after.starts[3], after.starts[2]);
     }
 
     #[test]

@@ -53,15 +53,21 @@ impl Roster {
         {
             return known.placement.clone();
         }
-        let shards = snapshot.starts.iter().zip(&snapshot.shards);
-        let sizes: Vec<ShardSize> = shards
-            .map(|(&start, shard)| ShardSize {
-                start,
-                rows: shard.rows,
+        // The tail goes with the shard that it will join, which spares a query calls to other workers.
+        let shards: Vec<_> = snapshot.starts.iter().zip(&snapshot.shards).collect();
+        let together = || shards.chunk_by(|(one, _), (other, _)| one == other);
+        let sizes: Vec<ShardSize> = together()
+            .map(|shards| ShardSize {
+                start: *shards[0].0,
+                rows: shards.iter().map(|(_, shard)| shard.rows).sum(),
             })
             .collect();
         let workers: Vec<&str> = self.links.iter().map(|link| &*link.address).collect();
-        let placement = Arc::new(place(&snapshot.name, &sizes, &workers, self.replicas));
+        let holders = place(&snapshot.name, &sizes, &workers, self.replicas);
+        let each = together()
+            .zip(holders)
+            .flat_map(|(shards, holders)| vec![holders; shards.len()]);
+        let placement: Arc<Placement> = Arc::new(each.collect());
         let known = KnownPlacement {
             version: snapshot.version,
             placement: placement.clone(),

@@ -45,6 +45,7 @@ pub async fn start_worker(store: Store, settings: WorkerSettings) -> Result<Serv
         routes: Routes::new(accepting_compression!(service)),
         names: &[SERVICE_NAME],
         store,
+        draining: Default::default(),
     };
     Server::start(listener, &settings.listen, services, registry).await
 }

@@ -22,6 +22,8 @@ async fn damage_fails_just_the_reads_that_meet_it() {
     let store = open(folder.path());
     let pairs: Vec<(i64, i64)> = (0..ROWS).map(|time| (time, value(time))).collect();
     let load = Load {
+        reading: Vec::new(),
+        retain: String::new(),
         name: "d".into(),
         mode: Mode::Create,
         id: "load".into(),
