@@ -3,7 +3,9 @@
 //! ```text
 //! NAME/manifests/00000000000000000007.json   snapshot 7
 //! NAME/segments/WRITE-3.parquet              rows sorted by time
+//! NAME/lists/ID.json                         the settled entries of long manifests
 //! NAME/receipts/7                            snapshot 7 was committed
+//! NAME/receipts/floor-5                      snapshots before 5 have expired
 //! NAME/leases/7                              a query still reads snapshot 7
 //! ```
 //!
@@ -17,7 +19,7 @@
 //! | `paths`, `error`, `sync` | What is each file called, and what can go wrong? |
 //! | `backend`, `disk_cache` | How are bytes kept? |
 //! | `manifest`, `checksums`, `segment`, `overlap`, `snapshot` | What do the bytes mean? |
-//! | `versions`, `catalog`, `reader` | Which snapshots are there, and what are their files? |
+//! | `versions`, `lists`, `catalog`, `small_segments`, `reader` | Which snapshots are there, and what are their files? |
 //! | `segment_file`, `read_cost`, `open_shard` | How is a shard read, a column at a time? |
 //! | `staging`, `change` | How does a dataset change? |
 //! | `lease`, `collect` | Which files are still needed? |
@@ -38,6 +40,7 @@ mod collect;
 mod disk_cache;
 mod error;
 mod lease;
+mod lists;
 mod manifest;
 mod open_shard;
 mod overlap;
@@ -46,6 +49,7 @@ mod read_cost;
 mod reader;
 mod segment;
 mod segment_file;
+mod small_segments;
 mod snapshot;
 mod staging;
 mod store;

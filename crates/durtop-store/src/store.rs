@@ -2,7 +2,7 @@
 
 use std::path::PathBuf;
 use std::sync::Arc;
-use std::time::{Duration, SystemTime};
+use std::time::{Duration, Instant, SystemTime};
 
 use arrow_array::{ArrayRef, UInt32Array};
 use durtop_core::Result;
@@ -13,12 +13,13 @@ use object_store::aws::AmazonS3Builder;
 use crate::backend::{Backend, Location};
 use crate::backup::{BackedUp, Backup};
 use crate::catalog::Catalog;
-use crate::change::{self, Load, Loaded};
+use crate::change::{self, AppendQueues, Load, Loaded, TIP_ROWS, Tail};
 use crate::collect::collect;
 use crate::disk_cache::DiskCache;
-use crate::lease::{Pin, Pins, readable_snapshot};
+use crate::lease::{Pin, Pins, first_with_more_rows, readable_snapshot};
 use crate::open_shard::OpenShard;
 use crate::reader::Reader;
+use crate::small_segments::SmallSegments;
 use crate::snapshot::Snapshot;
 use crate::staging::Staging;
 use crate::verify::{Verified, verify};
@@ -28,6 +29,9 @@ pub struct Store {
     catalog: Catalog,
     reader: Reader,
     pins: Pins,
+    appends: AppendQueues,
+    tail: Tail,
+    staleness: Duration,
 }
 
 /// Opening and settings.
@@ -61,13 +65,33 @@ impl Store {
             reader: Reader {
                 backend,
                 disk_cache: None,
+                small_segments: SmallSegments::default(),
             },
             pins: Pins::default(),
+            appends: AppendQueues::default(),
+            tail: Tail { tip_rows: TIP_ROWS },
+            staleness: Duration::ZERO,
         }
     }
 
     pub fn with_grace(mut self, grace: Duration) -> Self {
         self.catalog.grace = grace;
+        self
+    }
+
+    /// Lets [`Self::pin`] give a snapshot that another node has superseded up to this long ago.
+    pub fn with_staleness(mut self, staleness: Duration) -> Self {
+        self.staleness = staleness;
+        self
+    }
+
+    pub fn staleness(&self) -> Duration {
+        self.staleness
+    }
+
+    /// Lets tests take a few rows down the path of a long feed.
+    pub fn with_tip_rows(mut self, tip_rows: u64) -> Self {
+        self.tail = Tail { tip_rows };
         self
     }
 
@@ -105,6 +129,16 @@ impl Store {
         self.catalog.find(name).await
     }
 
+    /// The same, but it may miss what other nodes have committed after the time `since`.
+    pub async fn find_since(&self, name: &str, since: Instant) -> Result<Option<Arc<Snapshot>>> {
+        self.catalog.find_since(name, since).await
+    }
+
+    /// Ends when this node next learns of a newer snapshot, of any dataset.
+    pub fn changed(&self) -> impl Future<Output = ()> {
+        self.catalog.changed.notified()
+    }
+
     /// The latest snapshot of a dataset that must exist.
     pub async fn latest(&self, name: &str) -> Result<Arc<Snapshot>> {
         self.catalog.latest(name).await
@@ -122,8 +156,21 @@ impl Store {
 
     /// The snapshot that a query asks for, where zero is the latest, and a pin that keeps it.
     pub async fn pin(&self, name: &str, version: u64) -> Result<(Arc<Snapshot>, Pin)> {
-        let snapshot = readable_snapshot(&self.catalog, name, version).await?;
-        let pin = self.pins.pin(&snapshot);
+        let snapshot = readable_snapshot(&self.catalog, name, version, self.staleness).await?;
+        let pin = self.pins.pin(&snapshot, version != 0);
+        Ok((snapshot, pin))
+    }
+
+    /// The snapshot that added the row after `row`, or else the oldest that is left, and a pin that
+    /// keeps it. `latest` must have such a row, and the version `without` must not.
+    pub async fn pin_first_with_more_rows(
+        &self,
+        latest: &Arc<Snapshot>,
+        row: u64,
+        without: u64,
+    ) -> Result<(Arc<Snapshot>, Pin)> {
+        let snapshot = first_with_more_rows(&self.catalog, latest, row, without).await?;
+        let pin = self.pins.pin(&snapshot, false);
         Ok((snapshot, pin))
     }
 
@@ -155,10 +202,41 @@ impl Store {
         load.begin(&self.catalog).await
     }
 
+    /// The snapshot that a load which has begun is appended to, if any.
+    pub async fn base_of(&self, load: &Load) -> Result<Option<Arc<Snapshot>>> {
+        load.base(&self.catalog).await
+    }
+
     /// Writes staged rows and commits them. They are numbered from 1 to `numbers`, perhaps with
     /// gaps.
     pub async fn load(&self, load: &Load, staging: Staging, numbers: u64) -> Result<Loaded> {
-        load.run(&self.catalog, staging, numbers).await
+        self.load_then(load, staging, numbers, || {}).await
+    }
+
+    /// The same, with a call once the rows are written and take no more memory.
+    pub async fn load_then(
+        &self,
+        load: &Load,
+        staging: Staging,
+        numbers: u64,
+        on_written: impl FnOnce(),
+    ) -> Result<Loaded> {
+        load.run(
+            &self.catalog,
+            &self.appends,
+            self.tail,
+            staging,
+            numbers,
+            on_written,
+        )
+        .await
+    }
+
+    /// If a snapshot has rows that are overdue for its retention, removes them. Returns how many, and
+    /// the snapshot without them.
+    pub async fn expire(&self, snapshot: &Snapshot) -> Result<Option<(u64, Arc<Snapshot>)>> {
+        let deleted = change::expire(&self.catalog, &self.reader, snapshot).await?;
+        Ok(deleted.map(|deleted| (deleted.rows, deleted.snapshot)))
     }
 
     /// Removes the rows that lie between a start and an end and pass a filter. Returns how many,
@@ -186,7 +264,7 @@ impl Store {
         change::compact(&self.catalog, &self.reader, name).await
     }
 
-    /// Renews the lease of each superseded snapshot that is in use, or has been since the last
+    /// Renews the lease of each superseded snapshot that is in use, or has been named since the last
     /// call.
     pub async fn renew_leases(&self) -> Result<()> {
         self.pins.renew_leases(&self.catalog).await

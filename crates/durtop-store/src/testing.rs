@@ -83,6 +83,10 @@ pub fn dataset(cuts: &[i64], segments: Vec<Segment>) -> Dataset {
         last_row: segments.iter().map(|segment| segment.rows).sum(),
         cuts: cuts.iter().copied().map(time).collect(),
         segments,
+        tail: Vec::new(),
+        identity: String::new(),
+        retain: String::new(),
+        reading: Vec::new(),
     }
 }
 

@@ -22,6 +22,9 @@ const SMALL_SEGMENT_BYTES: u64 = SEGMENT_BYTES / 4;
 /// A shard's small segments are merged once it has this many. Fewer would make the shard quicker to
 /// read, and rewrite each row more often.
 const MIN_SEGMENTS_TO_MERGE: usize = 8;
+/// A segment is merged only into one with this many times its rows. So each row is rewritten just a
+/// few times, however long a feed of small appends goes on.
+const LEAST_GROWTH: u64 = 3;
 /// A shard is split once it has over this many times its intended rows. The slack keeps a few late
 /// rows from rewriting a full shard.
 const SPLIT_FACTOR: u64 = 2;
@@ -53,7 +56,7 @@ pub async fn compact(catalog: &Catalog, reader: &Reader, name: &str) -> Result<b
         staging = blocking(move || staging.push(batch).map(|()| staging)).await?;
     }
     let rules = match compaction.action {
-        Action::Merge => CutRules::only_at(base.dataset.cuts.clone()),
+        Action::Merge => CutRules::only_at(base.dataset.all_cuts()),
         Action::Split => CutRules::evenly(staging.rows, base.dataset.layout.shard_rows),
     };
     let write = Write::new(catalog, name);
@@ -87,6 +90,7 @@ fn plan<'a>(snapshot: &'a Snapshot, shard: &Shard) -> Option<Compaction<'a>> {
         });
     }
     segments.retain(|segment| is_small(segment));
+    leave_out_large_ones(&mut segments);
     if segments.len() >= MIN_SEGMENTS_TO_MERGE && are_from_several_writes(&segments) {
         return Some(Compaction {
             action: Action::Merge,
@@ -94,6 +98,16 @@ fn plan<'a>(snapshot: &'a Snapshot, shard: &Shard) -> Option<Compaction<'a>> {
         });
     }
     None
+}
+
+fn leave_out_large_ones(segments: &mut Vec<&Segment>) {
+    segments.sort_by_key(|segment| segment.rows);
+    let mut rows: u64 = segments.iter().map(|segment| segment.rows).sum();
+    while let Some(largest) = segments.pop_if(|largest| largest.rows * LEAST_GROWTH > rows) {
+        rows -= largest.rows;
+    }
+    // Rows that come in order need no sort.
+    segments.sort_by_key(|segment| segment.first);
 }
 
 fn is_small(segment: &Segment) -> bool {
@@ -134,6 +148,20 @@ mod tests {
         assert_eq!(action("ab", 9, 10), None);
         assert_eq!(action("abc", 9, 10), Some(Action::Split));
         assert_eq!(action("abc", 0, 10), None);
+    }
+
+    #[test]
+    fn a_segment_waits_for_others_of_about_its_size() {
+        let merged = |largest_rows| {
+            let mut segments: Vec<_> = (0..9)
+                .map(|write| segment(&format!("{write}-1"), 0, 9))
+                .collect();
+            segments[0].rows = largest_rows;
+            let mut snapshot = snapshot(&[], segments);
+            snapshot.dataset.layout.shard_rows = 1_000;
+            plan(&snapshot, &snapshot.shards[0]).unwrap().segments.len()
+        };
+        assert_eq!([40, 41].map(merged), [9, 8]);
     }
 
     #[test]

@@ -39,17 +39,30 @@ pub async fn delete(
     name: &str,
     rows: SelectionText<'_>,
 ) -> Result<Deleted> {
+    let choose =
+        |base: &Snapshot| Selection::new(rows, &base.schema, &|column| Ok(base.range(column)));
+    delete_chosen(catalog, reader, name, choose).await
+}
+
+/// Removes the rows that `choose` selects. It is asked again if the dataset is widened or replaced
+/// meanwhile.
+pub async fn delete_chosen(
+    catalog: &Catalog,
+    reader: &Reader,
+    name: &str,
+    choose: impl Fn(&Snapshot) -> Result<Selection>,
+) -> Result<Deleted> {
     let write = Write::new(catalog, name);
     let attempts = async {
         let mut base = catalog.latest(name).await?;
-        let mut deletion = Deletion::new(rows, &base)?;
+        let mut deletion = Deletion::new(choose(&base)?, &base);
         for _ in 0..DELETE_ATTEMPTS {
             if let Some(deleted) = deletion.try_on(&base, catalog, reader, &write).await? {
                 return Ok(deleted);
             }
             base = catalog.latest(name).await?;
             if !deletion.still_applies_to(&base) {
-                deletion = Deletion::new(rows, &base)?;
+                deletion = Deletion::new(choose(&base)?, &base);
             }
         }
         Err(try_again("other writers keep changing the same rows"))
@@ -82,16 +95,15 @@ enum Remains {
 }
 
 impl Deletion {
-    fn new(rows: SelectionText<'_>, base: &Snapshot) -> Result<Self> {
-        let selection = Selection::new(rows, &base.schema, &|column| Ok(base.range(column)))?;
-        Ok(Self {
+    fn new(selection: Selection, base: &Snapshot) -> Self {
+        Self {
             schema: base.schema.clone(),
             doomed: Arc::new(Doomed {
                 selection,
                 last_row: base.dataset.last_row,
             }),
             remains: HashMap::new(),
-        })
+        }
     }
 
     /// Not if a column has widened, or if no segment is left that it knows, as after a replacement.

@@ -2,12 +2,14 @@
 
 use std::sync::Arc;
 
-use durtop_core::internal::{NANOS, Schema, Time, quoted};
+use durtop_core::internal::{Interval, NANOS, Schema, Span, Time, quoted};
 use durtop_core::{Error, ErrorKind, Result};
 
 use super::cutter::CutRules;
+use super::group::AppendQueues;
+use super::tail::Tail;
 use super::widen::widen_schema;
-use super::writer::{Write, Written};
+use super::writer::{Standing, Write, Written};
 use crate::catalog::{Catalog, Edit, OnDamage};
 use crate::error::no_dataset;
 use crate::manifest::{Dataset, Layout, Manifest, RecentLoad, Segment};
@@ -20,9 +22,11 @@ const DEFAULT_SHARD_ROWS: u64 = 1 << 22;
 const DEFAULT_SHARD_BYTES: u64 = 256 << 20;
 /// Each shard is at least one file, so this stops a mistaken size from flooding the store.
 const MAX_SHARDS_PER_LOAD: u64 = 100_000;
-/// How many loads later a retry is still recognised. Every manifest carries that many ids.
+/// How many loads later a retry is still recognised.
 const REMEMBERED_LOADS: usize = 1_000;
 const MAX_ID_BYTES: usize = 128;
+/// Every manifest has these, so they must be short.
+const MAX_SETTINGS_BYTES: usize = 4_096;
 
 /// What a load does if the dataset exists. If it does not, any load creates it.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,13 +38,27 @@ pub enum Mode {
 }
 
 /// Where a load's rows are to go.
+#[derive(Clone)]
 pub struct Load {
     pub name: String,
     pub mode: Mode,
     /// Makes a retry safe. It may be empty.
     pub id: String,
-    /// Used if the load makes a new dataset.
+    /// These two are used if the load makes a new dataset.
     pub layout: Layout,
+    pub reading: Vec<String>,
+    /// The span of time to keep from now on, or `all`. If it is empty, an append leaves that as it is.
+    pub retain: String,
+}
+
+/// A load whose segments are in the store.
+pub struct Ready {
+    pub load: Load,
+    /// Its rows, described as if they were a dataset of their own.
+    new: Dataset,
+    rows: u64,
+    tail: Tail,
+    standing: Arc<Standing>,
 }
 
 /// A load that has been committed.
@@ -59,6 +77,12 @@ impl Load {
                 "a load id has at most {MAX_ID_BYTES} bytes"
             )));
         }
+        let settings = self.reading.iter().chain([&self.retain]);
+        if settings.map(|text| text.len() + 1).sum::<usize>() > MAX_SETTINGS_BYTES {
+            return Err(Error::invalid(format!(
+                "the reading flags and the span to retain take over {MAX_SETTINGS_BYTES} bytes"
+            )));
+        }
         catalog.backend.ensure_conditional_writes().await?;
         let manifest = catalog.base(&self.name, self.on_damage()).await?;
         let Some(rows) = self.rows_loaded_before(&manifest) else {
@@ -72,32 +96,61 @@ impl Load {
         }))
     }
 
-    /// Writes staged rows, which are numbered from 1 to `last_row`, and commits them.
+    /// The span to retain, as a dataset keeps it. Fails if it makes no sense for these columns.
+    pub fn retained_span(&self, schema: &Schema) -> Result<String> {
+        if self.retain.is_empty() {
+            return Ok(String::new());
+        }
+        match schema
+            .clock("")?
+            .span(&self.retain)
+            .map_err(|error| error.within("retain"))?
+        {
+            Span::All => Ok(String::new()),
+            _ => Ok(self.retain.clone()),
+        }
+    }
+
+    /// The snapshot that an append is cut and typed to fit. The commit fits it again to whatever is the
+    /// latest by then, so the one that [`Self::begin`] has found will do.
+    pub(crate) async fn base(&self, catalog: &Catalog) -> Result<Option<Arc<Snapshot>>> {
+        match self.mode {
+            Mode::Append => catalog.find_lately(&self.name).await,
+            Mode::Create | Mode::Replace => Ok(None),
+        }
+    }
+
+    /// Writes staged rows, which are numbered from 1 to `last_row`, and commits them. In between, it
+    /// calls `on_written`.
     pub(crate) async fn run(
         &self,
         catalog: &Catalog,
+        queues: &AppendQueues,
+        tail: Tail,
         staging: Staging,
         last_row: u64,
+        on_written: impl FnOnce(),
     ) -> Result<Loaded> {
         let schema = Schema::clone(staging.schema());
         let rows = staging.rows;
-        let base = match self.mode {
-            Mode::Append => catalog.find(&self.name).await?,
-            Mode::Create | Mode::Replace => None,
-        };
+        let base = self.base(catalog).await?;
         let mut layout = match &base {
             Some(base) => base.dataset.layout.clone(),
             None => self.layout.clone(),
         };
         layout.validate(&schema)?;
+        let retain = self.retained_span(&schema)?;
         let mut rules = size_shards(&mut layout, rows, staging.bytes)?;
-        if let Some(base) = &base {
-            continue_last_shard(&mut rules, base, &schema);
+        match &base {
+            Some(base) if tail.takes(&base.dataset, rows) => rules = within_shards(base),
+            Some(base) => continue_last_shard(&mut rules, base, &schema),
+            None => {}
         }
 
         let write = Write::new(catalog, &self.name);
         let write_and_commit = async {
             let Written { segments, cuts } = write.staged(staging, rules).await?;
+            on_written();
             let new = Dataset {
                 schema,
                 layout,
@@ -105,8 +158,22 @@ impl Load {
                 last_row,
                 cuts,
                 segments,
+                tail: Vec::new(),
+                identity: uuid::Uuid::new_v4().simple().to_string(),
+                retain,
+                reading: self.reading.clone(),
             };
-            self.commit(catalog, &write, &new, rows).await
+            let ready = Ready {
+                load: self.clone(),
+                new,
+                rows,
+                tail,
+                standing: write.standing.clone(),
+            };
+            match self.mode {
+                Mode::Append => queues.commit(catalog, ready).await,
+                Mode::Create | Mode::Replace => commit_together(catalog, &[ready]).await.remove(0),
+            }
         };
         let outcome = write_and_commit.await;
         write.remove_unless_offered().await;
@@ -119,37 +186,6 @@ impl Load {
             Mode::Replace => OnDamage::StartAfresh,
             Mode::Create | Mode::Append => OnDamage::Fail,
         }
-    }
-
-    /// `new` is the load's rows, described as if they were a dataset of their own.
-    async fn commit(
-        &self,
-        catalog: &Catalog,
-        write: &Write<'_>,
-        new: &Dataset,
-        rows: u64,
-    ) -> Result<Loaded> {
-        let mut loaded_before = None;
-        let add_rows = |next: &mut Manifest| {
-            // Another try of this same load may have committed while this one was writing.
-            loaded_before = self.rows_loaded_before(next);
-            if loaded_before.is_some() {
-                return Ok(Edit::Discard);
-            }
-            self.check_mode(next)?;
-            self.add_to(next, new)?;
-            write.offer()?;
-            self.record(&mut next.loads, rows);
-            Ok(Edit::Commit)
-        };
-        let snapshot = catalog
-            .commit(&self.name, self.on_damage(), add_rows)
-            .await?;
-        Ok(Loaded {
-            snapshot: snapshot.ok_or_else(|| no_dataset(&self.name))?,
-            rows: loaded_before.unwrap_or(rows),
-            repeated: loaded_before.is_some(),
-        })
     }
 
     /// The rows of an earlier load with this id.
@@ -167,19 +203,6 @@ impl Load {
         Ok(())
     }
 
-    fn add_to(&self, next: &mut Manifest, new: &Dataset) -> Result<()> {
-        let mut dataset = match next.dataset.take() {
-            Some(old) if self.mode == Mode::Append => old,
-            // The snapshots from before a replacement can still be read; those before a drop not.
-            Some(old) => empty_like(new, old.dropped_at),
-            None => empty_like(new, next.version - 1),
-        };
-        widen_schema(&mut dataset, &new.schema)?;
-        append(&mut dataset, new);
-        next.dataset = Some(dataset);
-        Ok(())
-    }
-
     /// Adds this load to the recent ones, and forgets the oldest.
     fn record(&self, loads: &mut Vec<RecentLoad>, rows: u64) {
         if !self.id.is_empty() {
@@ -189,6 +212,78 @@ impl Load {
             });
         }
         loads.drain(..loads.len().saturating_sub(REMEMBERED_LOADS));
+    }
+}
+
+/// What a commit made of one load.
+#[derive(Clone, Copy, PartialEq, Eq)]
+enum Taken {
+    Added,
+    /// An earlier load with its id had so many rows.
+    Repeated(u64),
+}
+
+/// Commits loads of one dataset and one mode in one manifest, and gives the outcome of each. One that
+/// does not fit the dataset fails alone.
+pub async fn commit_together(catalog: &Catalog, loads: &[Ready]) -> Vec<Result<Loaded>> {
+    let Some(Ready { load: first, .. }) = loads.first() else {
+        return Vec::new();
+    };
+    let mut taken = Vec::new();
+    let add_all = |next: &mut Manifest| {
+        taken = loads.iter().map(|ready| ready.add_to(next)).collect();
+        Ok(if taken.contains(&Ok(Taken::Added)) {
+            Edit::Commit
+        } else {
+            Edit::Discard
+        })
+    };
+    let snapshot = match catalog
+        .commit(&first.name, first.on_damage(), add_all)
+        .await
+    {
+        Ok(snapshot) => snapshot,
+        Err(error) => return loads.iter().map(|_| Err(error.clone())).collect(),
+    };
+    let outcome = |(ready, taken): (&Ready, Result<Taken>)| {
+        let taken = taken?;
+        Ok(Loaded {
+            snapshot: snapshot.clone().ok_or_else(|| no_dataset(&first.name))?,
+            rows: match taken {
+                Taken::Added => ready.rows,
+                Taken::Repeated(rows) => rows,
+            },
+            repeated: taken != Taken::Added,
+        })
+    };
+    loads.iter().zip(taken).map(outcome).collect()
+}
+
+impl Ready {
+    /// It leaves the manifest as it was if it fails.
+    fn add_to(&self, next: &mut Manifest) -> Result<Taken> {
+        let Self { load, new, .. } = self;
+        // Another try of this same load may have committed while this one was writing.
+        if let Some(rows) = load.rows_loaded_before(next) {
+            return Ok(Taken::Repeated(rows));
+        }
+        load.check_mode(next)?;
+        let mut dataset = match &next.dataset {
+            Some(old) if load.mode == Mode::Append => old.clone(),
+            // The snapshots from before a replacement can still be read; those before a drop not.
+            Some(old) => empty_like(new, old.dropped_at),
+            None => empty_like(new, next.version - 1),
+        };
+        widen_schema(&mut dataset, &new.schema)?;
+        append(&mut dataset, new, self.tail);
+        if !load.retain.is_empty() {
+            dataset.retain.clone_from(&new.retain);
+        }
+        dataset.validate()?;
+        self.standing.offer()?;
+        next.dataset = Some(dataset);
+        load.record(&mut next.loads, self.rows);
+        Ok(Taken::Added)
     }
 }
 
@@ -213,12 +308,23 @@ fn size_shards(layout: &mut Layout, rows: u64, bytes: u64) -> Result<CutRules> {
     Ok(rules)
 }
 
+/// The rules for an append to the tail, whose cuts are made as it commits.
+fn within_shards(base: &Snapshot) -> CutRules {
+    if is_timed_by_row(&base.schema) {
+        return CutRules::only_at(Vec::new());
+    }
+    CutRules::only_at(base.dataset.all_cuts())
+}
+
 /// Makes an append fill the last shard, and start new ones only beyond the rows that are there.
 fn continue_last_shard(rules: &mut CutRules, base: &Snapshot, schema: &Schema) {
-    let Some(last_shard) = base.shards.last() else {
+    let (Some(last_shard), Some(&start)) = (base.shards.last(), base.starts.last()) else {
         return;
     };
-    rules.last_shard_rows = last_shard.rows;
+    // Any tail is about to join it.
+    rules.last_shard_rows = base
+        .dataset
+        .rows_starting_in(Interval::new(start, Time::MAX));
     // Row numbers start from 1 until the commit, so they cannot be compared with the old times.
     if !is_timed_by_row(schema) {
         let last_cut = base.dataset.cuts.last().copied().unwrap_or(Time::MIN);
@@ -240,11 +346,15 @@ fn empty_like(dataset: &Dataset, dropped_at: u64) -> Dataset {
         last_row: 0,
         cuts: Vec::new(),
         segments: Vec::new(),
+        tail: Vec::new(),
+        identity: dataset.identity.clone(),
+        retain: String::new(),
+        reading: dataset.reading.clone(),
     }
 }
 
 /// Adds new segments and cuts, with row numbers that follow the dataset's.
-fn append(dataset: &mut Dataset, new: &Dataset) {
+fn append(dataset: &mut Dataset, new: &Dataset, tail: Tail) {
     let row_base = dataset.last_row;
     let time_shift = if is_timed_by_row(&new.schema) {
         Time::from(row_base) * NANOS
@@ -252,9 +362,15 @@ fn append(dataset: &mut Dataset, new: &Dataset) {
         0
     };
 
+    if let Some(last) = new.last_time() {
+        if new.cuts.is_empty() && tail.takes(dataset, new.rows_starting_in(Interval::ALL)) {
+            tail.prepare_for(dataset, last + time_shift);
+        } else {
+            dataset.tail.clear();
+        }
+    }
     // If another writer has appended meanwhile, its shards stand.
-    let last_times = dataset.segments.iter().map(|segment| segment.last);
-    let end = last_times.chain(dataset.cuts.last().copied()).max();
+    let end = dataset.last_time().max(dataset.cuts.last().copied());
     for cut in &new.cuts {
         let cut = cut + time_shift;
         if end.is_none_or(|end| cut > end) {
@@ -283,8 +399,12 @@ mod tests {
             mode,
             id: id.into(),
             layout: Layout::default(),
+            retain: String::new(),
+            reading: Vec::new(),
         }
     }
+
+    const TAIL: Tail = Tail { tip_rows: 100 };
 
     #[test]
     fn wide_rows_get_smaller_shards_and_a_default_load_is_cut_evenly() {
@@ -321,7 +441,11 @@ mod tests {
     #[test]
     fn new_cuts_among_another_writers_rows_are_dropped() {
         let mut old = dataset(&[], vec![segment("a", 0, 20)]);
-        append(&mut old, &dataset(&[20, 21], vec![segment("b", 15, 30)]));
+        append(
+            &mut old,
+            &dataset(&[20, 21], vec![segment("b", 15, 30)]),
+            TAIL,
+        );
         assert_eq!(old.cuts, [time(21)]);
         assert_eq!(old.segments[1].row_base, 10);
         assert_eq!(old.last_row, 20);
@@ -333,7 +457,7 @@ mod tests {
         old.schema.time = ROW;
         let mut new = old.clone();
         new.cuts = vec![time(1)];
-        append(&mut old, &new);
+        append(&mut old, &new, TAIL);
         assert_eq!(old.cuts, [time(11)]);
         assert_eq!(old.segments[1].times(), segment("b", 11, 20).times());
     }

@@ -3,12 +3,18 @@
 mod compact;
 mod cutter;
 mod delete;
+mod group;
 mod load;
 mod replacement;
+mod retain;
+mod tail;
 mod widen;
 mod writer;
 
 pub use compact::compact;
 pub use delete::delete;
+pub use group::AppendQueues;
 pub use load::{Load, Loaded, Mode};
+pub use retain::expire;
+pub use tail::{TIP_ROWS, Tail};
 pub use widen::join;

@@ -33,7 +33,7 @@ impl Replacement<'_> {
                 None => Edit::Discard,
             };
             if edit == Edit::Commit {
-                write.offer()?;
+                write.standing.offer()?;
             }
             Ok(edit)
         };
@@ -60,7 +60,21 @@ impl Replacement<'_> {
         dataset.cuts.extend_from_slice(&self.added.cuts);
         dataset.cuts.sort_unstable();
         dataset.cuts.dedup();
+        let last_cut = dataset.cuts.last().copied();
+        dataset.tail.retain(|&cut| Some(cut) >= last_cut);
+        if !dataset.retain.is_empty() {
+            forget_expired_cuts(dataset);
+        }
         Edit::Commit
+    }
+}
+
+/// They would otherwise pile up for as long as a feed runs. The first shard keeps its own, and so its
+/// worker.
+fn forget_expired_cuts(dataset: &mut Dataset) {
+    if let Some(first) = dataset.segments.iter().map(|segment| segment.first).min() {
+        let passed = dataset.cuts.partition_point(|&cut| cut <= first);
+        dataset.cuts.drain(..passed.saturating_sub(1));
     }
 }
 

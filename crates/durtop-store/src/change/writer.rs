@@ -2,7 +2,7 @@
 
 use std::sync::atomic::{AtomicBool, AtomicU64, Ordering};
 use std::sync::{Arc, Mutex};
-use std::time::SystemTime;
+use std::time::{Duration, SystemTime};
 
 use arrow_array::RecordBatch;
 use durtop_core::internal::{Schema, Time};
@@ -37,30 +37,26 @@ pub struct Write<'a> {
     dataset: &'a str,
     id: Uuid,
     segments_named: AtomicU64,
+    pub standing: Arc<Standing>,
+}
+
+/// Whether a write may still be committed, and whether it may have been. Whoever commits it, which may
+/// be another task, has a share in this.
+pub struct Standing {
+    grace: Duration,
     /// When the newest segment that has arrived was sent.
     last_sent: Mutex<Option<SystemTime>>,
     /// A manifest with its segments may have reached the store.
     is_offered: AtomicBool,
 }
 
-impl<'a> Write<'a> {
-    pub fn new(catalog: &'a Catalog, dataset: &'a str) -> Self {
-        Self {
-            catalog,
-            dataset,
-            id: Uuid::new_v4(),
-            segments_named: AtomicU64::new(0),
-            last_sent: Mutex::default(),
-            is_offered: AtomicBool::new(false),
-        }
-    }
-
+impl Standing {
     /// Collection spares a write until its newest segment is two grace periods old. One that has
     /// stood still for one period must therefore not go on, or it could commit segments that are
     /// gone.
     fn check_fresh(&self) -> Result<()> {
         let idle = lock(&self.last_sent).and_then(|sent| sent.elapsed().ok());
-        if idle.is_some_and(|idle| idle > self.catalog.grace) {
+        if idle.is_some_and(|idle| idle > self.grace) {
             return Err(try_again(
                 "the write stalled for longer than the grace period",
             ));
@@ -74,12 +70,28 @@ impl<'a> Write<'a> {
         self.is_offered.store(true, Ordering::Relaxed);
         Ok(())
     }
+}
+
+impl<'a> Write<'a> {
+    pub fn new(catalog: &'a Catalog, dataset: &'a str) -> Self {
+        Self {
+            catalog,
+            dataset,
+            id: Uuid::new_v4(),
+            segments_named: AtomicU64::new(0),
+            standing: Arc::new(Standing {
+                grace: catalog.grace,
+                last_sent: Mutex::default(),
+                is_offered: AtomicBool::new(false),
+            }),
+        }
+    }
 
     /// Removes the segments of a write that has come to nothing, rather than leave them to fill the
     /// store for two grace periods. Once it has been offered only collection can tell, since a
     /// commit that seemed to fail may still have landed.
     pub async fn remove_unless_offered(&self) {
-        if self.is_offered.load(Ordering::Relaxed) {
+        if self.standing.is_offered.load(Ordering::Relaxed) {
             return;
         }
         for number in 1..=self.segments_named.load(Ordering::Relaxed) {
@@ -109,8 +121,8 @@ impl<'a> Write<'a> {
             .put(&path, encoded.contents.into())
             .await?;
         // Checked before this segment counts: the earlier ones had to last until it arrived.
-        self.check_fresh()?;
-        let mut last_sent = lock(&self.last_sent);
+        self.standing.check_fresh()?;
+        let mut last_sent = lock(&self.standing.last_sent);
         *last_sent = (*last_sent).max(Some(sent));
         Ok(encoded.segment)
     }

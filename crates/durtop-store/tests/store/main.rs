@@ -6,6 +6,7 @@ mod columns;
 mod contract;
 mod faults;
 mod faulty;
+mod feeds;
 mod formats;
 mod quirky;
 mod writers;
@@ -87,6 +88,8 @@ async fn load(
         mode,
         id: id.into(),
         layout,
+        reading: Vec::new(),
+        retain: String::new(),
     };
     if let Some(earlier) = store.begin(&load).await? {
         return Ok(earlier);
