@@ -24,7 +24,10 @@ mod request;
 mod session;
 pub mod wire;
 
-pub use answer::{Batch, Events, Run, Sink, add_summary, answer, sample, spawn_answer};
+pub use answer::{
+    Batch, Events, NewRows, Run, Sink, add_summary, answer, check_watchable, judge, sample,
+    spawn_answer,
+};
 pub use data::{Outline, Tables};
 pub use executor::{Activity, Executor, Replies};
 pub use local::Local;

@@ -52,7 +52,11 @@ async fn pieces_of_each_shard(run: Arc<Run>) -> Result<Pieces> {
             floor,
         })
     };
-    let pagers: Vec<Pager> = run.timed(|| plan.answering.clone().filter_map(pager).collect());
+    let answering = plan
+        .answering
+        .clone()
+        .filter(|&shard| !run.times_in(shard).is_empty());
+    let pagers: Vec<Pager> = run.timed(|| answering.filter_map(pager).collect());
     let allowance = run.allowance();
     // A shard is not polled while an earlier one sends its rows. Settling in bulk takes many rounds,
     // so it runs by itself, and on any core.

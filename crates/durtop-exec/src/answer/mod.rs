@@ -5,7 +5,7 @@
 //!
 //! | File | Job |
 //! |---|---|
-//! | `batch`, `sample` | The other two kinds of request |
+//! | `batch`, `sample`, `watch` | The other kinds of request |
 //! | `merge` | A whole query: the plan, then each shard's rows in turn |
 //! | `sorting` | The finished rows in another order, or only the first of them |
 //! | `pager` | One shard's rows, a page at a time |
@@ -42,9 +42,11 @@ mod sink;
 mod sorting;
 #[cfg(test)]
 mod tests;
+mod watch;
 
 pub use batch::{Batch, add_summary};
 pub use merge::answer;
-pub use run::Run;
+pub use run::{NewRows, Run};
 pub use sample::sample;
 pub use sink::{Events, Sink, spawn_answer};
+pub use watch::{check_watchable, judge};

@@ -57,7 +57,7 @@ impl Pager {
     /// this shard.
     pub async fn start(self) -> Result<Pieces> {
         let shard = self.run.shards()[self.shard];
-        let times = shard.own.intersect(self.run.query.interval);
+        let times = self.run.times_in(self.shard);
         let first_size = self.run.allowance().first_page();
         let whole = Slice {
             times,
@@ -99,6 +99,7 @@ impl Pager {
             floor: self.floor,
             limit: size.rows as u32,
             most_hits: size.hits as u32,
+            among: self.run.row_numbers(),
         });
         let Outcome::Page(page) = self.run.ask(self.shard, slice.times, task).await? else {
             return Err(unexpected_reply());

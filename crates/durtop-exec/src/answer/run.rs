@@ -1,6 +1,7 @@
 //! One query under way: it asks for tasks, and keeps count of what they cost.
 
 use std::collections::BTreeMap;
+use std::ops::RangeInclusive;
 use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 use std::time::Instant;
@@ -24,6 +25,14 @@ use crate::wire::unexpected_reply;
 /// What `_row`, `_score` and `_rank` add to a source row.
 const RESULT_ROW_BYTES: u64 = 24;
 
+/// The only rows that are to be answers.
+pub struct NewRows {
+    /// Their values of `_row`.
+    pub numbers: RangeInclusive<u64>,
+    /// For each shard, times that cover those of them that it has.
+    pub times: Vec<Interval>,
+}
+
 pub struct Run {
     pub(super) session: Arc<Session>,
     pub(super) query: Query,
@@ -32,6 +41,7 @@ pub struct Run {
     pub(super) fetched_columns: Vec<usize>,
     pub(super) shards_finish_rows: bool,
     pub(super) order: Order,
+    new_rows: Option<NewRows>,
     route: Route,
     costs: Mutex<Costs>,
     is_waiting: AtomicBool,
@@ -47,6 +57,14 @@ struct Costs {
 impl Run {
     /// Compiles the request. Nothing is asked of any shard yet.
     pub fn new(session: Arc<Session>, request: pb::QueryRequest) -> Result<Arc<Self>> {
+        Self::among(session, request, None)
+    }
+
+    pub(super) fn among(
+        session: Arc<Session>,
+        request: pb::QueryRequest,
+        new_rows: Option<NewRows>,
+    ) -> Result<Arc<Self>> {
         let compiled = Compiled::new(&request, &*session.data)?;
         let shards_finish_rows = compiled.shards_finish_rows();
         let Compiled {
@@ -68,7 +86,14 @@ impl Run {
             }
             query.interval = part_of(query.interval, route.shards(), partition)?;
         }
+        if let Some(NewRows { times, .. }) = &new_rows {
+            let occupied = times.iter().copied().filter(|times| !times.is_empty());
+            query.interval = query
+                .interval
+                .intersect(occupied.reduce(Interval::hull).unwrap_or(Interval::EMPTY));
+        }
         Ok(Arc::new(Self {
+            new_rows,
             session,
             query,
             columns,
@@ -100,6 +125,25 @@ impl Run {
 
     pub(super) fn shards(&self) -> &[Shard] {
         self.route.shards()
+    }
+
+    /// The times of a shard that may have answers.
+    pub(super) fn times_in(&self, shard: usize) -> Interval {
+        let new = self
+            .new_rows
+            .as_ref()
+            .map_or(Interval::ALL, |rows| rows.times[shard]);
+        self.shards()[shard]
+            .own
+            .intersect(self.query.interval)
+            .intersect(new)
+    }
+
+    pub(super) fn row_numbers(&self) -> Option<pb::RowNumbers> {
+        self.new_rows.as_ref().map(|rows| pb::RowNumbers {
+            first: *rows.numbers.start(),
+            last: *rows.numbers.end(),
+        })
     }
 
     /// That of the records that it ranks.

@@ -1,6 +1,8 @@
 //! A page of a shard's answers, as far as its own rows and overlap can tell.
 
 use arrow_array::UInt32Array;
+use arrow_array::cast::AsArray;
+use arrow_array::types::Int64Type;
 use bytes::Bytes;
 use durtop_core::Result;
 use durtop_core::internal::{Cursor, Engine, Hit, Interval, Page, Time};
@@ -55,6 +57,9 @@ impl ShardQuery<'_> {
             next_time: next_time.and_then(wire::instant),
             ..Default::default()
         };
+        if let Some(numbers) = task.among {
+            self.keep_among(&mut page.hits, numbers)?;
+        }
         let are_few = page.hits.len() <= most_rows;
         if are_few && let Some(answers) = self.final_answers(&page) {
             if let Some(arrow) = self.finished_rows(&answers, most_rows)? {
@@ -71,6 +76,19 @@ impl ShardQuery<'_> {
         }
         reply.hits = Some(self.pack(&page.hits)?);
         Ok(reply)
+    }
+
+    fn keep_among(&self, hits: &mut Vec<Hit>, wanted: pb::RowNumbers) -> Result<()> {
+        let table = self.cells.table;
+        let positions = UInt32Array::from_iter_values(hits.iter().map(|hit| hit.position));
+        let numbers = table.take(table.schema().row(), &positions)?;
+        let mut numbers = numbers.as_primitive::<Int64Type>().values().iter();
+        hits.retain(|_| {
+            numbers
+                .next()
+                .is_some_and(|&row| (wanted.first..=wanted.last).contains(&(row as u64)))
+        });
+        Ok(())
     }
 
     fn key_bytes(&self, hits: &[Hit]) -> usize {
