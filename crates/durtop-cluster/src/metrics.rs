@@ -40,6 +40,8 @@ pub struct CoordinatorMetrics {
     calls: Family<CallLabels, Counter>,
     pub query_seconds: Histogram,
     pub running_queries: Gauge,
+    pub running_watches: Gauge,
+    pub alerts: Counter,
     pub rows: Counter,
     pub boundary_rows: Counter,
     pub failovers: Counter,
@@ -62,6 +64,8 @@ impl CoordinatorMetrics {
             ),
             query_seconds,
             running_queries: register(registry, "running_queries", "Queries and batches under way"),
+            running_watches: register(registry, "running_watches", "Watches under way"),
+            alerts: register(registry, "alerts", "Answers that watches have found"),
             rows: register(registry, "answer_rows", "Rows sent to clients"),
             boundary_rows: register(
                 registry,

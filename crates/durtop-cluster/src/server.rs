@@ -63,6 +63,8 @@ pub(crate) struct Services {
     /// They are healthy only while this answers.
     pub store: Arc<Store>,
     pub store_fault: StoreFault,
+    /// It is cancelled when the node stops taking calls.
+    pub draining: CancellationToken,
 }
 
 /// A node that is serving. Dropping it closes its port.
@@ -138,7 +140,7 @@ impl Server {
         let routes = services
             .routes
             .add_service(accepting_compression!(health_service));
-        let stop = CancellationToken::new();
+        let stop = services.draining;
         let middleware = Middleware {
             routes: with_reflection(routes, services.names)?.prepare(),
             security: listen.security.clone(),

@@ -32,6 +32,8 @@ pub fn describe_dataset(snapshot: &Snapshot) -> Result<pb::Dataset> {
         bytes: snapshot.bytes(),
         shard_rows: layout.shard_rows,
         overlap: layout.overlap.clone(),
+        retain: snapshot.dataset.retain.clone(),
+        reading: snapshot.dataset.reading.clone(),
         indexes: layout
             .indexes
             .iter()

@@ -48,6 +48,17 @@ pub fn query_response(part: Part) -> pb::QueryResponse {
     pb::QueryResponse { part }
 }
 
+/// A batch's message as a watch's.
+pub fn watch_part(part: Part) -> Option<pb::watch_response::Part> {
+    use pb::watch_response::Part as Own;
+    match part {
+        Part::Header(header) => Some(Own::Header(header)),
+        Part::Rows(rows) => Some(Own::Rows(rows)),
+        Part::Arrow(bytes) => Some(Own::Arrow(bytes)),
+        Part::Summary(_) | Part::Finished(_) => None,
+    }
+}
+
 fn typed_rows(batch: &RecordBatch) -> Result<pb::Rows> {
     let empty_row = |_| pb::Row {
         values: Vec::with_capacity(batch.num_columns()),

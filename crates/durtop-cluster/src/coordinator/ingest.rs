@@ -8,6 +8,7 @@ use durtop_exec::wire::{self, known};
 use durtop_proto::v1 as pb;
 use durtop_proto::v1::load_request::Part;
 use durtop_store::{Layout, Load, Loaded, Mode, Snapshot, blocking};
+use tokio::sync::OwnedSemaphorePermit;
 use tonic::{Code, Streaming};
 
 use super::Coordinator;
@@ -24,14 +25,14 @@ type Upload = Streaming<pb::LoadRequest>;
 
 impl Coordinator {
     pub(super) async fn ingest(&self, mut upload: Upload) -> Result<pb::LoadResponse> {
-        let _place = self.changes.enter()?;
+        let place = self.changes.enter()?;
         let Part::Begin(begin) = next_part(&mut upload).await? else {
             return Err(Error::invalid("a load starts with `begin`"));
         };
         let load = load_of(&begin)?;
         let loaded = match self.store.begin(&load).await? {
             Some(earlier) => earlier,
-            None => self.receive_and_commit(upload, begin, load).await?,
+            None => self.receive_and_commit(upload, begin, load, place).await?,
         };
         Ok(pb::LoadResponse {
             rows: loaded.rows,
@@ -45,23 +46,32 @@ impl Coordinator {
         upload: Upload,
         begin: pb::LoadBegin,
         load: Load,
+        place: OwnedSemaphorePermit,
     ) -> Result<Loaded> {
-        let base = match load.mode {
-            Mode::Append => self.store.find(&load.name).await?,
-            Mode::Create | Mode::Replace => None,
-        };
+        let base = self.store.base_of(&load).await?;
         let extends_a_dataset = base.is_some();
-        let staged = receive(upload, begin, &load.layout, base).await?;
-        let loaded = self
+        let staged = receive(upload, begin, &load, base).await?;
+        // A load that only waits for its commit takes no memory, and should not keep out those that
+        // could share it.
+        let loading = self
             .store
-            .load(&load, staged.staging, staged.row_numbers)
-            .await?;
+            .load_then(&load, staged.staging, staged.row_numbers, || drop(place));
+        let mut loaded = loading.await?;
         tracing::info!(
             dataset = load.name,
             rows = loaded.rows,
             snapshot = loaded.snapshot.version,
             "loaded"
         );
+        // Whoever sets a span expects to see its effect. From then on, upkeep sees to it.
+        if !load.retain.is_empty() {
+            let expiring = async {
+                if let Some(trimmed) = self.expire(&loaded.snapshot).await {
+                    loaded.snapshot = trimmed;
+                }
+            };
+            deadline::if_time_allows(expiring).await;
+        }
         if extends_a_dataset {
             self.untidy.add(load.name);
         } else if self.deserves_memory(&loaded.snapshot) {
@@ -95,6 +105,8 @@ fn load_of(begin: &pb::LoadBegin) -> Result<Load> {
         mode,
         id: begin.load_id.clone(),
         layout,
+        reading: begin.reading.clone(),
+        retain: begin.retain.trim().to_owned(),
     })
 }
 
@@ -102,7 +114,7 @@ fn load_of(begin: &pb::LoadBegin) -> Result<Load> {
 async fn receive(
     mut upload: Upload,
     begin: pb::LoadBegin,
-    layout: &Layout,
+    load: &Load,
     base: Option<Arc<Snapshot>>,
 ) -> Result<Staged> {
     let Part::Arrow(first) = next_part(&mut upload).await? else {
@@ -111,8 +123,9 @@ async fn receive(
         ));
     };
     let mut intake = blocking(move || Intake::start(&begin, base.as_deref(), first)).await?;
-    // A wrong --index or --overlap is reported now, and not after the whole upload.
-    layout.validate(intake.schema())?;
+    // A wrong --index, --overlap or --retain is reported now, and not after the whole upload.
+    load.layout.validate(intake.schema())?;
+    load.retained_span(intake.schema())?;
     let mut part = next_part(&mut upload).await?;
     loop {
         match part {

@@ -6,6 +6,7 @@ mod dataset_service;
 mod deliver;
 mod describe;
 mod encode;
+mod feeds;
 mod ingest;
 mod intake;
 mod link;
@@ -15,6 +16,7 @@ mod query_service;
 mod roster;
 mod upkeep;
 mod warm;
+mod watch;
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
@@ -26,6 +28,7 @@ use durtop_proto::v1::dataset_service_server::{self, DatasetServiceServer};
 use durtop_proto::v1::query_service_server::{self, QueryServiceServer};
 use durtop_store::Store;
 use parking_lot::Mutex;
+use tokio_util::sync::CancellationToken;
 use tonic::service::Routes;
 use tonic::{Code, Response};
 
@@ -35,6 +38,7 @@ use crate::security::{Security, Tls, bearer};
 use crate::server::{Listen, Server, Services, accepting_compression, bind};
 use crate::status::{Reply, status};
 use admission::Gate;
+use feeds::Feeds;
 use link::Credentials;
 use members::Members;
 pub use members::WorkerNames;
@@ -50,6 +54,7 @@ pub struct CoordinatorSettings {
     pub replicas: usize,
     pub max_queries: usize,
     pub max_loads: usize,
+    pub max_watches: usize,
     /// The longest that a query may run, whatever its own deadline.
     pub max_query_time: Duration,
 }
@@ -76,6 +81,9 @@ struct Coordinator {
     metrics: Arc<CoordinatorMetrics>,
     queries: Gate,
     changes: Gate,
+    watches: Gate,
+    feeds: Feeds,
+    draining: CancellationToken,
     max_query_time: Duration,
     /// Datasets that have been queried here.
     in_use: Mutex<BTreeSet<String>>,
@@ -127,6 +135,9 @@ pub async fn start_coordinator(store: Store, settings: CoordinatorSettings) -> R
         metrics,
         queries: Gate::new(settings.max_queries, "queries", "--max-queries"),
         changes: Gate::new(settings.max_loads, "loads and deletes", "--max-loads"),
+        watches: Gate::new(settings.max_watches, "watches", "--max-watches"),
+        feeds: Feeds::default(),
+        draining: CancellationToken::new(),
         max_query_time: settings.max_query_time,
         in_use: Mutex::default(),
         untidy: Untidy::default(),
@@ -145,11 +156,14 @@ pub async fn start_coordinator(store: Store, settings: CoordinatorSettings) -> R
             dataset_service_server::SERVICE_NAME,
         ],
         store: coordinator.store.clone(),
+        draining: coordinator.draining.clone(),
     };
     let mut server = Server::start(listener, &settings.listen, services, registry).await?;
     server.background.spawn(checker.keep_checking());
     server.background.spawn(coordinator.clone().keep_warm());
     server.background.spawn(coordinator.clone().keep_leases());
+    server.background.spawn(coordinator.clone().keep_fresh());
+    server.background.spawn(coordinator.clone().keep_sweeping());
     server.background.spawn(coordinator.keep_tidy());
     Ok(server)
 }

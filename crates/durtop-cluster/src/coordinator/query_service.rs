@@ -43,7 +43,7 @@ struct Admitted {
 }
 
 /// The caller's id if it is fit for a log, or else a new one.
-fn query_id(metadata: &MetadataMap) -> String {
+pub(super) fn query_id(metadata: &MetadataMap) -> String {
     let given = metadata
         .get("x-query-id")
         .and_then(|id| id.to_str().ok())
@@ -178,6 +178,7 @@ impl Coordinator {
 impl QueryService for Service {
     type QueryStream = Messages<pb::QueryResponse>;
     type BatchStream = Messages<pb::BatchResponse>;
+    type WatchStream = Messages<pb::WatchResponse>;
 
     async fn query(&self, request: Request<pb::QueryRequest>) -> Reply<Self::QueryStream> {
         let Self(coordinator) = self;
@@ -191,6 +192,17 @@ impl QueryService for Service {
         let (metadata, _, request) = request.into_parts();
         coordinator.security.authorise(&metadata, Access::Read)?;
         coordinator.started("Batch", coordinator.start_batch(&metadata, request).await)
+    }
+
+    async fn watch(&self, request: Request<pb::WatchRequest>) -> Reply<Self::WatchStream> {
+        let Self(coordinator) = self;
+        let (metadata, _, request) = request.into_parts();
+        coordinator.security.authorise(&metadata, Access::Read)?;
+        let messages = coordinator.start_watch(&metadata, request).await;
+        coordinator.started(
+            "Watch",
+            messages.map(|messages| messages.map_err(status).boxed()),
+        )
     }
 
     async fn sample(&self, request: Request<pb::SampleRequest>) -> Reply<pb::SampleResponse> {

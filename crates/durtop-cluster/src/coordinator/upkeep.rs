@@ -1,13 +1,16 @@
-//! Looks after the store in the background: renews leases, compacts and collects.
+//! Looks after the store in the background: renews leases, compacts, removes expired rows and
+//! collects.
 
 use std::collections::BTreeSet;
 use std::sync::Arc;
 use std::time::{Duration, SystemTime};
 
 use durtop_core::Result;
+use durtop_store::Snapshot;
+use futures::future::join_all;
 use parking_lot::Mutex;
 use tokio::sync::Notify;
-use tokio::time::{Instant, sleep, timeout_at};
+use tokio::time::sleep;
 
 use super::Coordinator;
 
@@ -17,6 +20,9 @@ const RENEWALS_PER_GRACE: u32 = 4;
 const SWEEPS_PER_GRACE: u32 = 2;
 /// The first sweep comes early, so that a coordinator that is often restarted still makes some.
 const FIRST_SWEEP_WITHIN: Duration = Duration::from_secs(60);
+
+/// With room for one look to be slow, no query finds the last one too old.
+const LOOKS_PER_STALENESS: u32 = 3;
 
 /// The shards of one dataset that are compacted before other upkeep gets a turn.
 const COMPACTIONS_PER_TURN: usize = 8;
@@ -34,9 +40,9 @@ impl Untidy {
         self.added.notify_one();
     }
 
-    /// Waits until there are some, or until the deadline, and takes them all.
-    async fn take(&self, deadline: Instant) -> BTreeSet<String> {
-        let _ = timeout_at(deadline, self.added.notified()).await;
+    /// Waits until there are some, and takes them all.
+    async fn take(&self) -> BTreeSet<String> {
+        self.added.notified().await;
         std::mem::take(&mut *self.names.lock())
     }
 }
@@ -51,30 +57,51 @@ impl Coordinator {
         }
     }
 
-    /// Compacts a dataset after an append. A sweep compacts every dataset, and collects too.
-    pub(super) async fn keep_tidy(self: Arc<Self>) {
+    /// Where queries may be stale, looks for new snapshots ahead of them, so that none waits for that.
+    pub(super) async fn keep_fresh(self: Arc<Self>) {
+        while !self.store.staleness().is_zero() {
+            let names = self.in_use.lock().clone();
+            // A query that finds the last look too old makes its own, and reports any fault.
+            let looks = join_all(names.iter().map(|name| self.store.find(name)));
+            tokio::join!(looks, sleep(self.store.staleness() / LOOKS_PER_STALENESS));
+        }
+    }
+
+    /// Collects every dataset in turn. It runs apart from compaction, so that neither can hold up the
+    /// other: on a full disk, collection is what makes room for the rest.
+    pub(super) async fn keep_sweeping(self: Arc<Self>) {
         let sweep_every = self.store.grace() / SWEEPS_PER_GRACE;
-        let mut next_sweep = Instant::now() + sweep_every.min(FIRST_SWEEP_WITHIN);
+        sleep(sweep_every.min(FIRST_SWEEP_WITHIN)).await;
         loop {
-            let mut names = self.untidy.take(next_sweep).await;
-            let is_sweep = Instant::now() >= next_sweep;
-            if is_sweep {
-                names.extend(self.store.names().await.unwrap_or_default());
-                next_sweep = Instant::now() + sweep_every;
+            let next_sweep = sleep(sweep_every);
+            for dataset in self.store.names().await.unwrap_or_default() {
+                self.collect(&dataset).await;
+                self.untidy.add(dataset);
             }
-            // Collection comes first and for every dataset, whatever else fails: on a full disk, it
-            // is what makes room for the rest.
-            if is_sweep {
-                for dataset in &names {
-                    self.collect(dataset).await;
-                }
-            }
-            for dataset in &names {
-                if let Err(error) = self.compact(dataset).await {
+            next_sweep.await;
+        }
+    }
+
+    /// Sees to a dataset after an append or a sweep.
+    pub(super) async fn keep_tidy(self: Arc<Self>) {
+        loop {
+            for dataset in &self.untidy.take().await {
+                if let Err(error) = self.tidy(dataset).await {
                     tracing::warn!(dataset, %error, "cannot compact");
                 }
             }
         }
+    }
+
+    /// The snapshot without the rows that were overdue in this one, if any were.
+    pub(super) async fn expire(&self, snapshot: &Snapshot) -> Option<Arc<Snapshot>> {
+        let dataset = &snapshot.name;
+        let outcome = self.store.expire(snapshot).await;
+        let outcome = outcome
+            .inspect_err(|error| tracing::warn!(dataset, %error, "cannot remove expired rows"));
+        let (rows, trimmed) = outcome.ok()??;
+        tracing::info!(dataset, rows, snapshot = trimmed.version, "expired");
+        Some(trimmed)
     }
 
     async fn collect(&self, dataset: &str) {
@@ -85,8 +112,11 @@ impl Coordinator {
     }
 
     /// Stops after a while even if there is more to do, since under a busy feed there always is, and
-    /// sweeps and other datasets must have their turn.
-    async fn compact(&self, dataset: &str) -> Result<()> {
+    /// other datasets must have their turn.
+    async fn tidy(&self, dataset: &str) -> Result<()> {
+        if let Some(latest) = self.store.find(dataset).await? {
+            self.expire(&latest).await;
+        }
         for _ in 0..COMPACTIONS_PER_TURN {
             if !self.store.compact(dataset).await? {
                 return Ok(());
