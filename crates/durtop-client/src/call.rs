@@ -42,18 +42,33 @@ impl Call {
         }
     }
 
+    /// One that is tried again until its deadline, if the client retries at all.
+    pub fn patient(client: &Client) -> Self {
+        let mut call = Self::new(client);
+        if client.retries > 0 {
+            call.client.retries = u32::MAX;
+        }
+        call
+    }
+
     pub fn client(&self) -> &Client {
         &self.client
     }
 
-    /// A message with the token, and the time that is left.
-    pub fn request<T>(&self, message: T) -> Request<T> {
+    /// A message with the token, for a call that is to outlast the deadline.
+    pub fn endless_request<T>(&self, message: T) -> Request<T> {
         let mut request = Request::new(message);
         if let Some(header) = &self.client.authorization {
             request
                 .metadata_mut()
                 .insert("authorization", header.clone());
         }
+        request
+    }
+
+    /// A message with the token, and the time that is left.
+    pub fn request<T>(&self, message: T) -> Request<T> {
+        let mut request = self.endless_request(message);
         if let Some(deadline) = self.deadline {
             let left = deadline.saturating_duration_since(Instant::now());
             request.set_timeout(left.min(MAX_TIMEOUT));

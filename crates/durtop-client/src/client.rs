@@ -1,4 +1,4 @@
-//! The connection. Its calls are in `answers`, `load` and `unary`.
+//! The connection. Its calls are in `answers`, `load`, `unary` and `watch`.
 
 use std::time::Duration;
 

@@ -33,6 +33,7 @@ mod load;
 mod progress;
 mod query;
 mod unary;
+mod watch;
 
 pub use answers::Answers;
 pub use batch::Batch;
@@ -43,3 +44,4 @@ pub use error::{Error, Result};
 pub use load::Load;
 pub use query::Query;
 pub use tonic::Code;
+pub use watch::{Watch, WatchEvent};

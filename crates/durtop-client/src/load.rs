@@ -75,6 +75,12 @@ impl Load {
         self
     }
 
+    /// From now on, the dataset keeps only this last span of time, such as `90d`, or else `all`.
+    pub fn retain(mut self, span: impl ToString) -> Self {
+        self.0.retain = span.to_string();
+        self
+    }
+
     /// An id of your own, so that running the same load again, even from another process, does not
     /// repeat it.
     pub fn id(mut self, id: impl Into<String>) -> Self {

@@ -13,6 +13,7 @@ from ._errors import (
 )
 from ._results import Column, Dataset, Header, Loaded, Status, Summary, Worker
 from ._stream import Stream
+from ._watch import Watch
 
 __all__ = [
     "AccessError",
@@ -31,6 +32,7 @@ __all__ = [
     "Stream",
     "Summary",
     "UnavailableError",
+    "Watch",
     "Worker",
     "connect",
 ]

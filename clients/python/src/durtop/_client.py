@@ -18,6 +18,7 @@ from ._frames import rows_of
 from ._proto import message
 from ._results import Dataset, Loaded, Status, Worker, read, read_dataset
 from ._stream import Stream, check_batch
+from ._watch import Watch
 
 _Ties: TypeAlias = Literal["share", "strict", "first"]
 _Algorithm: TypeAlias = Literal["auto", "t-base", "t-hop", "s-base", "s-band", "s-hop"]
@@ -81,6 +82,7 @@ class Client:
         append: bool = False,
         replace: bool = False,
         load_id: str | None = None,
+        retain: Span | None = None,
     ) -> Loaded:
         """Loads rows, in any order of time, as a dataset. Nothing changes unless all of them arrive.
 
@@ -96,6 +98,7 @@ class Client:
             append: Adds to the dataset if it exists.
             replace: Replaces the dataset if it exists.
             load_id: An id of your own, so that running the same load again does not repeat it.
+            retain: From now on, the dataset keeps only this last span of time, such as `"90d"`, or else `"all"`.
         """
         append, replace = check.flag("append", append), check.flag("replace", replace)
         if append and replace:
@@ -110,6 +113,7 @@ class Client:
             overlap=check.span("overlap", overlap),
             indexes=check.names("index", index),
             load_id=check.text("load_id", load_id),
+            retain=check.span("retain", retain),
         )
         return _load.load(self._connection, begin, rows_of(frame))
 
@@ -214,6 +218,47 @@ class Client:
     def _stream(self, arguments: Mapping[str, object]) -> Stream:
         fields = {field: arguments[field] for field in _requests.QUESTION | _requests.SHARED}
         return Stream(self._connection, _requests.query(check.text("name", arguments["name"]), fields))
+
+    def watch(
+        self,
+        name: str,
+        *,
+        score: str,
+        k: int = 1,
+        back: Span | None = None,
+        start: Time | None = None,
+        end: Time | None = None,
+        where: str | None = None,
+        by: Names | None = None,
+        select: Names | None = None,
+        tz: str | None = None,
+        lowest: bool = False,
+        ties: _Ties = "share",
+        complete: bool = False,
+        durability: bool = False,
+        claims: bool = False,
+        algorithm: _Algorithm = "auto",
+        having: str | None = None,
+        min_history: Span | None = None,
+        last: Span | None = None,
+        rival: bool = False,
+        after_row: int | None = None,
+    ) -> Watch:
+        """The answers among rows as they are appended. It is listening by the time that it returns.
+
+        Each new row is judged once, on the snapshot that added it. The arguments are those of `query` that look back.
+        The client's `timeout` limits only how long the watch may be out of touch.
+
+        Args:
+            after_row: Judges the rows after this `_row`, such as an earlier watch's `last_row`. The default is the
+                last so far.
+        """
+        arguments = locals()
+        fields = {field: arguments[field] for field in _requests.QUESTION | _requests.SHARED if field in arguments}
+        request = message(
+            "WatchRequest", query=_requests.query(name, fields), after_row=check.whole("after_row", after_row, least=0)
+        )
+        return Watch(self._connection, request)
 
     def batch(
         self,

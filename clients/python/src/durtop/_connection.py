@@ -1,5 +1,6 @@
 """The channel with its credentials, and each call's deadline and retries."""
 
+import math
 import os
 import random
 import time
@@ -134,8 +135,10 @@ class Connection:
 class Call:
     """One call's deadline, and its failures since it last made progress."""
 
-    def __init__(self, connection: Connection) -> None:
+    def __init__(self, connection: Connection, *, patient: bool = False) -> None:
+        """A patient one is tried again until its deadline, if the client retries at all."""
         self._connection = connection
+        self._retries = math.inf if patient and connection.retries else connection.retries
         self._deadline = None if connection.timeout is None else time.monotonic() + connection.timeout
         self.failures = 0
 
@@ -146,9 +149,11 @@ class Call:
         make = getattr(self._connection.channel, shape)
         return make(path, lambda request: request.SerializeToString(), response.FromString)
 
+    def seconds_left(self) -> float | None:
+        return None if self._deadline is None else min(max(self._deadline - time.monotonic(), 0), _LONGEST_TIMEOUT)
+
     def settings(self) -> dict[str, object]:
-        left = None if self._deadline is None else min(max(self._deadline - time.monotonic(), 0), _LONGEST_TIMEOUT)
-        return {"timeout": left, "metadata": self._connection.metadata}
+        return {"timeout": self.seconds_left(), "metadata": self._connection.metadata}
 
     def _ends_within(self, seconds: float) -> bool:
         return self._deadline is not None and time.monotonic() + seconds >= self._deadline
@@ -169,7 +174,7 @@ class Call:
         """Waits before another try, or raises the error if there is to be none."""
         pause = 0.05 * 2 ** min(self.failures, 6) * random.SystemRandom().uniform(0.75, 1.25)
         self.failures += 1
-        spent = self.failures > self._connection.retries or self._ends_within(pause)
+        spent = self.failures > self._retries or self._ends_within(pause)
         if spent or not isinstance(error, UnavailableError):
             raise error
         time.sleep(pause)

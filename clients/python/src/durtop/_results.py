@@ -61,6 +61,7 @@ class Dataset:
     shard_rows: int
     overlap: str
     indexes: tuple[str, ...]
+    retain: str = ""
 
 
 @dataclass(frozen=True)
