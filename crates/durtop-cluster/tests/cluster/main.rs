@@ -3,6 +3,7 @@
 mod bulk;
 mod claims;
 mod exactness;
+mod live;
 mod memory;
 mod protocol;
 mod series;
@@ -15,6 +16,9 @@ use durtop_cluster::{
     CoordinatorSettings, Listen, Security, Server, WorkerSettings, start_coordinator, start_worker,
 };
 use durtop_store::{Location, Store};
+
+/// So few that small appends make a tail.
+const TIP_ROWS: u64 = 4;
 
 struct Cluster {
     client: Client,
@@ -32,6 +36,7 @@ impl Cluster {
                 instance_credentials: false,
             })
             .unwrap()
+            .with_tip_rows(TIP_ROWS)
         };
         let listen = || Listen {
             address: "127.0.0.1:0".into(),
@@ -60,6 +65,7 @@ impl Cluster {
             replicas: 1,
             max_queries,
             max_loads: 4,
+            max_watches: 16,
             max_query_time: Duration::from_secs(600),
         };
         nodes.push(start_coordinator(store(), settings).await.unwrap());

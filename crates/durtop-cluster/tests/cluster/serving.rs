@@ -62,6 +62,7 @@ async fn start() -> Nodes {
         worker_token: None,
         replicas: 1,
         max_queries: 8,
+        max_watches: 16,
         max_loads: 4,
         max_query_time: GIVE_UP,
     };
