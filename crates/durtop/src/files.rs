@@ -40,17 +40,23 @@ pub fn need_columns(needs: &mut Needs, question: &Question) -> Result<()> {
     })
 }
 
-/// Tells the user what the reader guessed or left out.
-pub fn report_reading(input: &Input, skipped_rows: u64) {
-    for warning in input.warnings() {
-        tell(format_args!("warning: {warning}"));
-    }
+/// What the reader guessed or left out.
+pub fn reading_warnings(input: &Input, skipped_rows: u64) -> Vec<String> {
+    let mut warnings = input.warnings();
     if skipped_rows > 0 {
-        let skipped = counted(skipped_rows, "bad row");
-        tell(format_args!(
-            "warning: skipped {skipped} of {}",
+        warnings.push(format!(
+            "skipped {} of {}",
+            counted(skipped_rows, "bad row"),
             input.rows()
         ));
+    }
+    warnings
+}
+
+/// Tells the user of that.
+pub fn report_reading(input: &Input, skipped_rows: u64) {
+    for warning in reading_warnings(input, skipped_rows) {
+        tell(format_args!("warning: {warning}"));
     }
 }
 

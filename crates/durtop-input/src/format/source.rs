@@ -4,7 +4,7 @@ use std::path::Path;
 
 use arrow_array::RecordBatch;
 use arrow_schema::Schema;
-use durtop_core::internal::{Kind, Zone, quoted};
+use durtop_core::internal::{Field, Kind, Zone, find_column, quoted};
 use durtop_core::{Error, Result};
 
 use super::columnar::{IpcReader, Parquet, Slice, kind_of, may_overflow, normalise};
@@ -31,6 +31,7 @@ pub struct Source {
     pub warning: Option<String>,
     /// What was found out on opening it, a phrase for each finding.
     detected: Vec<String>,
+    is_json: bool,
     body: Body,
 }
 
@@ -113,6 +114,7 @@ impl Source {
             has_header: true,
             warning: None,
             detected: Vec::new(),
+            is_json: false,
             body,
         }
     }
@@ -150,7 +152,20 @@ impl Source {
         let decoding = Decoding::detect(bytes, options.encoding.as_deref())?;
         let table = json::transcode(bytes, &decoding)?;
         let file = TextFile::numbered(table.rows, 0);
-        Ok(Self::new(name, table.names, Body::Text(file)))
+        Ok(Self {
+            is_json: true,
+            ..Self::new(name, table.names, Body::Text(file))
+        })
+    }
+
+    /// A key that an object leaves out is a missing cell. That holds even if the few objects of an
+    /// append all leave out one of their dataset's.
+    pub fn expect_keys(&mut self, fields: &[Field]) {
+        for field in fields.iter().filter(|_| self.is_json) {
+            if find_column(self.column_names.iter().map(String::as_str), &field.name).is_err() {
+                self.column_names.push(field.name.clone());
+            }
+        }
     }
 
     fn open_workbook(

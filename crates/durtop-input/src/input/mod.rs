@@ -74,10 +74,13 @@ impl Input {
 
         let wanted = wanted_names(&options, needs);
         let paths = files::expand(sources)?;
-        let sources = paths
+        let mut sources = paths
             .iter()
             .map(|path| Source::open(path, &options, &wanted))
             .collect::<Result<Vec<_>>>()?;
+        for source in &mut sources {
+            source.expect_keys(needs.joined_fields());
+        }
         let columns = columns::choose(&sources, &options, needs)?;
         let time = columns.iter().position(|column| column.role == Role::Time);
 

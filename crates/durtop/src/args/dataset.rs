@@ -1,10 +1,12 @@
 //! Flags for describing, loading and changing datasets.
 
+use std::time::Duration;
+
 use clap::Args;
 
 use super::connect::Connect;
 use super::input::Reading;
-use super::values::count;
+use super::values::{count, duration};
 
 /// The flags of `durtop describe`.
 #[derive(Args)]
@@ -65,6 +67,12 @@ pub struct LoadArgs {
     /// Makes running this again harmless: a load with the id of a recent one is not repeated
     #[arg(long, value_name = "ID")]
     pub load_id: Option<String>,
+    /// Keep reading CSV or JSON Lines from standard input, and append what has arrived this often, such as 1s
+    #[arg(long, value_name = "TIME", value_parser = duration, requires = "append", conflicts_with = "load_id")]
+    pub every: Option<Duration>,
+    /// From now on, keep only the dataset's last span of time, such as 90d, or else all
+    #[arg(long, value_name = "SPAN", allow_hyphen_values = true)]
+    pub retain: Option<String>,
     #[command(flatten)]
     pub reading: Reading,
     #[command(flatten)]

@@ -1,6 +1,6 @@
 //! Flags for reading files.
 
-use clap::{Args, ValueEnum};
+use clap::{Args, FromArgMatches, ValueEnum};
 use durtop_input::{DecimalMark, Format, Header, Options, TimeUnit};
 
 /// [`TimeUnit`] as the command line spells it.
@@ -76,7 +76,7 @@ fn delimiter(text: &str) -> Result<u8, String> {
 }
 
 /// Flags that overrule what the reader would detect.
-#[derive(Args)]
+#[derive(Args, Default)]
 #[command(next_help_heading = "Reading files")]
 pub struct Reading {
     /// The time column, or _row for the row number [default: the only date or timestamp column]
@@ -136,6 +136,49 @@ impl Reading {
         }
     }
 
+    /// The flags that a dataset remembers for its appends, each as one word. `--skip-bad-rows` is not
+    /// among them, since no row should be left out unasked.
+    pub fn to_remember(&self) -> Vec<String> {
+        fn spelled(value: impl ValueEnum) -> Option<String> {
+            Some(value.to_possible_value()?.get_name().to_owned())
+        }
+        let delimiter = self.delimiter.map(|byte| match byte {
+            b'\t' => "tab".to_owned(),
+            _ => char::from(byte).to_string(),
+        });
+        let valued = [
+            ("time-format", self.time_format.clone()),
+            ("time-unit", self.time_unit.and_then(spelled)),
+            ("decimal", self.decimal.and_then(spelled)),
+            ("delimiter", delimiter),
+            ("encoding", self.encoding.clone()),
+            ("header-line", self.header_line.map(|line| line.to_string())),
+            ("sheet", self.sheet.clone()),
+        ];
+        let nulls = self.null.iter().map(|mark| ("null", Some(mark.clone())));
+        let flags = valued
+            .into_iter()
+            .chain(nulls)
+            .filter_map(|(flag, value)| Some(format!("--{flag}={}", value?)));
+        flags
+            .chain(self.no_header.then(|| "--no-header".to_owned()))
+            .collect()
+    }
+
+    /// Undoes [`Self::to_remember`]. Any client can store such words, so one that this release does not
+    /// know is passed over.
+    pub fn remembered(flags: &[String]) -> Self {
+        let parse = |flags: &[&String]| {
+            let command = Self::augment_args(clap::Command::new("durtop")).no_binary_name(true);
+            Self::from_arg_matches(&command.try_get_matches_from(flags).ok()?).ok()
+        };
+        let known: Vec<&String> = flags
+            .iter()
+            .filter(|&flag| parse(&[flag]).is_some())
+            .collect();
+        parse(&known).unwrap_or_default()
+    }
+
     fn header(&self) -> Header {
         if self.no_header {
             Header::None
@@ -165,6 +208,19 @@ mod tests {
         for text in ["", ";;", "\"", "\n", "§"] {
             assert!(delimiter(text).is_err(), "{text}");
         }
+    }
+
+    #[test]
+    fn remembered_flags_come_back_as_they_were_given() {
+        let given: Reading = parse(
+            "--null -999 --null x=y --time-unit ms --decimal , --delimiter tab --no-header --sheet a --encoding latin1",
+        );
+        let mut flags = given.to_remember();
+        flags.push("--from-a-later-release".into());
+        assert_eq!(
+            Reading::remembered(&flags).options(None),
+            given.options(None)
+        );
     }
 
     #[test]

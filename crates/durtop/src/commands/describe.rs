@@ -132,6 +132,12 @@ fn facts(dataset: &pb::Dataset, detected: Vec<String>) -> String {
         for columns in &dataset.indexes {
             add("index", columns.clone());
         }
+        if !dataset.retain.is_empty() {
+            add("retains", dataset.retain.clone());
+        }
+        if !dataset.reading.is_empty() {
+            add("read with", dataset.reading.join(" "));
+        }
     }
     for fact in detected {
         add("detected", fact);
@@ -200,6 +206,8 @@ pub fn to_json(dataset: &pb::Dataset) -> Value {
         "shard_rows": dataset.shard_rows,
         "overlap": dataset.overlap,
         "indexes": dataset.indexes,
+        "retain": dataset.retain,
+        "reading": dataset.reading,
     })
 }
 

@@ -1,4 +1,4 @@
-//! `durtop load`. The files are read twice, in bounded memory: once to learn their columns and
+//! Sends files to a dataset. They are read twice, in bounded memory: once to learn their columns and
 //! count their rows, and once to send them.
 
 use std::collections::HashMap;
@@ -9,7 +9,7 @@ use arrow_schema::SchemaRef;
 use durtop_client::{Client, Code};
 use durtop_core::internal::{Field, Kind, Schema};
 use durtop_core::{Error, ErrorKind, Result};
-use durtop_input::{Input, Memory, Needs};
+use durtop_input::{Input, Memory, Needs, Options};
 use durtop_proto::{ipc, v1 as pb};
 use durtop_store::{blocking, lock};
 use futures::Stream;
@@ -18,57 +18,109 @@ use tokio::sync::mpsc;
 
 use crate::args::{LoadArgs, names};
 use crate::errors::from_client;
-use crate::files::report_reading;
-use crate::output::{counted, progress, say, tell};
+use crate::files::reading_warnings;
+use crate::output::{progress, tell};
 
 /// How many batches may wait to be sent. Two keep both the reader and the network busy, and more
 /// would only take memory.
 const BATCHES_AHEAD: usize = 2;
 
-pub async fn run(args: LoadArgs) -> Result<()> {
-    let client = args.connect.client()?;
-    let joined = dataset_to_join(&client, &args).await?;
-    let needs = Needs {
-        numeric: indexed_columns(&args.index),
-        joining: joined.as_ref().map(schema_of).transpose()?,
-        empty_so_far: joined.iter().flat_map(empty_columns).collect(),
-        all_numbers: true,
-        calendar: true,
-        ..Needs::default()
-    };
+/// Where rows go.
+pub struct Destination {
+    client: Client,
+    /// All but what depends on the rows.
+    pub begin: pb::LoadBegin,
+    /// `--tz`, or nothing.
+    pub tz: String,
+    /// The dataset that the rows are appended to, if there is one.
+    pub joined: Option<pb::Dataset>,
+    pub shows_progress: bool,
+}
 
-    let bar = progress(0, "rows").with_message("reading");
-    let files = args.files.clone();
-    let options = args.reading.options(args.tz.as_deref());
-    let input = blocking(move || Input::open(&files, &options, &needs, Memory::Bounded)).await?;
-    let schema = input.schema();
-    let total_rows = input.rows();
-    bar.set_length(total_rows);
+/// Files that have had their first reading.
+pub struct Opened {
+    pub input: Input,
+    bar: ProgressBar,
+}
 
-    let begin = begin_message(args, &schema);
-    let sent_schema = sent_schema(&schema, begin.numbered);
-    let upload = Arc::new(Upload {
-        files: Mutex::new(Files {
-            input,
-            skipped_rows: 0,
-        }),
-        schema: sent_schema.clone(),
-        bar,
-    });
-    let batches = || upload.clone().batches();
-    // The row count lets the server refuse a load whose reader died part of the way through.
-    let loaded = client
-        .load_counted(begin.into(), sent_schema, batches, Some(total_rows))
-        .await;
-    upload.bar.finish_and_clear();
-    let loaded = loaded.map_err(from_client)?;
-
-    let files = lock(&upload.files);
-    report_reading(&files.input, files.skipped_rows);
-    for note in schema.fields.iter().filter_map(|field| field.note.as_ref()) {
-        tell(format_args!("warning: a column is stored as text: {note}"));
+impl Destination {
+    pub fn new(client: Client, args: &LoadArgs, joined: Option<pb::Dataset>) -> Self {
+        Self {
+            client,
+            begin: begin_message(args),
+            tz: args.tz.clone().unwrap_or_default(),
+            joined,
+            shows_progress: true,
+        }
     }
-    say(outcome_line(loaded))
+
+    pub fn remembered_flags(&self) -> &[String] {
+        self.joined.as_ref().map_or(&[], |dataset| &dataset.reading)
+    }
+
+    pub async fn open(&self, files: &[String], options: Options) -> Result<Opened> {
+        let needs = Needs {
+            numeric: indexed_columns(&self.begin.indexes),
+            joining: self.joined.as_ref().map(schema_of).transpose()?,
+            empty_so_far: self.joined.iter().flat_map(empty_columns).collect(),
+            all_numbers: true,
+            calendar: true,
+            ..Needs::default()
+        };
+        let bar = if self.shows_progress {
+            progress(0, "rows").with_message("reading")
+        } else {
+            ProgressBar::hidden()
+        };
+        let files = files.to_vec();
+        let input =
+            blocking(move || Input::open(&files, &options, &needs, Memory::Bounded)).await?;
+        Ok(Opened { input, bar })
+    }
+
+    /// Warnings go through `reword` on their way to the user.
+    pub async fn send(
+        &self,
+        Opened { input, bar }: Opened,
+        reword: &dyn Fn(String) -> String,
+    ) -> Result<pb::LoadResponse> {
+        let schema = input.schema();
+        let total_rows = input.rows();
+        bar.set_length(total_rows);
+        let begin = pb::LoadBegin {
+            time: schema.field(schema.time).name.clone(),
+            tz: schema.zone.clone(),
+            ..self.begin.clone()
+        };
+        let sent_schema = sent_schema(&schema, begin.numbered);
+        let upload = Arc::new(Upload {
+            files: Mutex::new(Files {
+                input,
+                skipped_rows: 0,
+            }),
+            schema: sent_schema.clone(),
+            bar,
+        });
+        let batches = || upload.clone().batches();
+        // The row count lets the server refuse a load whose reader died part of the way through.
+        let loaded = self
+            .client
+            .load_counted(begin.into(), sent_schema, batches, Some(total_rows))
+            .await;
+        upload.bar.finish_and_clear();
+        let loaded = loaded.map_err(from_client)?;
+
+        let files = lock(&upload.files);
+        let notes = schema.fields.iter().filter_map(|field| field.note.as_ref());
+        let notes = notes.map(|note| format!("a column is stored as text: {note}"));
+        for warning in reading_warnings(&files.input, files.skipped_rows)
+            .into_iter()
+            .chain(notes)
+        {
+            tell(format_args!("warning: {}", reword(warning)));
+        }
+        Ok(loaded)
+    }
 }
 
 /// The columns of every `--index`, without their directions.
@@ -82,19 +134,6 @@ fn indexed_columns(indexes: &[String]) -> Vec<String> {
 /// The columns of one `--index`.
 fn index_columns(list: &String) -> Vec<String> {
     names(std::slice::from_ref(list))
-}
-
-/// The dataset that the rows will be appended to, if there is one.
-///
-/// The call is made for every load, so that a wrong address or token shows before the files are
-/// read.
-async fn dataset_to_join(client: &Client, args: &LoadArgs) -> Result<Option<pb::Dataset>> {
-    match client.describe(&args.dataset).await {
-        Ok(dataset) => Ok(args.append.then_some(dataset)),
-        // A damaged dataset can still be replaced.
-        Err(error) if matches!(error.code(), Code::NotFound | Code::DataLoss) => Ok(None),
-        Err(error) => Err(from_client(error)),
-    }
 }
 
 /// A dataset's columns, so that new rows are read as the same kinds.
@@ -130,7 +169,7 @@ fn kind_of(column: &pb::DatasetColumn) -> Kind {
     }
 }
 
-fn begin_message(args: LoadArgs, schema: &Schema) -> pb::LoadBegin {
+fn begin_message(args: &LoadArgs) -> pb::LoadBegin {
     let mode = if args.append {
         pb::LoadMode::Append
     } else if args.replace {
@@ -140,16 +179,17 @@ fn begin_message(args: LoadArgs, schema: &Schema) -> pb::LoadBegin {
     };
     let indexes = args.index.iter().map(|list| index_columns(list).join(","));
     pb::LoadBegin {
-        dataset: args.dataset,
+        dataset: args.dataset.clone(),
         mode: mode.into(),
-        time: schema.field(schema.time).name.clone(),
-        tz: schema.zone.clone(),
         shard_rows: args.shard_rows.unwrap_or_default(),
-        overlap: args.overlap.unwrap_or_default(),
+        overlap: args.overlap.clone().unwrap_or_default(),
         indexes: indexes.collect(),
-        load_id: args.load_id.unwrap_or_default(),
+        load_id: args.load_id.clone().unwrap_or_default(),
+        retain: args.retain.clone().unwrap_or_default(),
+        reading: args.reading.to_remember(),
         // Skipped rows leave gaps in `_row`, which the server cannot find by counting.
         numbered: args.reading.skip_bad_rows,
+        ..Default::default()
     }
 }
 
@@ -229,23 +269,6 @@ fn to_client(error: &Error) -> durtop_client::Error {
         _ => Code::Internal,
     };
     durtop_client::Error::new(code, error.to_string())
-}
-
-fn outcome_line(loaded: pb::LoadResponse) -> String {
-    let verb = if loaded.repeated {
-        "had already loaded"
-    } else {
-        "loaded"
-    };
-    let dataset = loaded.dataset.unwrap_or_default();
-    format!(
-        "{verb} {}; {} has {} in {}, at snapshot {}",
-        counted(loaded.rows, "row"),
-        dataset.name,
-        counted(dataset.rows, "row"),
-        counted(dataset.shards, "shard"),
-        dataset.snapshot,
-    )
 }
 
 #[cfg(test)]
