@@ -22,6 +22,8 @@ pub fn from_client(error: durtop_client::Error) -> Error {
         }
         Code::NotFound => ErrorKind::NotFound,
         Code::AlreadyExists => ErrorKind::AlreadyExists,
+        Code::Unavailable => ErrorKind::Unavailable,
+        Code::ResourceExhausted => ErrorKind::Exhausted,
         _ => ErrorKind::Failed,
     };
     Error::new(kind, error.to_string())

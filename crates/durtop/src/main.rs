@@ -11,6 +11,7 @@ mod files;
 mod memory;
 mod output;
 mod plot;
+mod signals;
 mod source;
 
 use std::process::ExitCode;

@@ -2,7 +2,7 @@
 
 use std::sync::Arc;
 
-use durtop_client::{Answers, Client};
+use durtop_client::{Answers, Client, Watch};
 use durtop_core::internal::{Indexing, TableBuilder, find_column, quoted};
 use durtop_core::{Error, Question, Result};
 use durtop_exec::Local;
@@ -140,7 +140,7 @@ pub struct Remote {
 }
 
 impl Remote {
-    fn new(args: &Shared, name: &str) -> Result<Self> {
+    pub fn new(args: &Shared, name: &str) -> Result<Self> {
         if args.reading.is_for_files() {
             return Err(Error::invalid(
                 "flags for reading files apply when a dataset is loaded, not when it is queried",
@@ -151,6 +151,13 @@ impl Remote {
             name: name.to_owned(),
             time: args.reading.time.clone(),
         })
+    }
+
+    pub async fn watch(&self, request: pb::QueryRequest, after_row: Option<u64>) -> Result<Watch> {
+        let watching = self.client.watch(&self.name, request.into(), after_row);
+        let watch = watching.await.map_err(from_client)?;
+        self.check_time_column(&watch.header().time)?;
+        Ok(watch)
     }
 
     /// The client has already taken the header off the stream, so this puts it back.

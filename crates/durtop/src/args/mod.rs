@@ -17,8 +17,9 @@ use clap::{Parser, Subcommand};
 pub use connect::Connect;
 pub use dataset::{DeleteArgs, DescribeArgs, DropArgs, LoadArgs, ReportArgs};
 pub use generate::GenArgs;
+pub use input::Reading;
 pub use output::{Format, Output};
-pub use query::{BatchArgs, QueryArgs, Shared};
+pub use query::{BatchArgs, QueryArgs, Shared, WatchArgs};
 pub use serve::{CoordinatorArgs, UpArgs, WorkerArgs};
 pub use store::{BackupArgs, StoreArgs, VerifyArgs};
 pub use values::names;
@@ -45,6 +46,8 @@ pub enum Command {
     Query(QueryArgs),
     /// Answer a file of queries on one snapshot
     Batch(BatchArgs),
+    /// Print the answers among a dataset's rows as they are appended
+    Watch(WatchArgs),
     /// Show the columns, types and times of files or of a dataset
     Describe(DescribeArgs),
     /// Put files into a cluster as a dataset

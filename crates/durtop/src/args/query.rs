@@ -209,6 +209,48 @@ impl QueryArgs {
     }
 }
 
+/// The flags of `query` that make no sense for a watch. They are still parsed, so that it can say why.
+const NOT_FOR_WATCHES: [&str; 10] = [
+    "ahead",
+    "per",
+    "per_offset",
+    "sort",
+    "limit",
+    "snapshot",
+    "stats",
+    "explain",
+    "plot",
+    "build_index",
+];
+
+fn as_for_a_watch(flag: clap::Arg) -> clap::Arg {
+    let id = flag.get_id().as_str();
+    if NOT_FOR_WATCHES.contains(&id) || flag.get_help_heading() == Some("Reading files") {
+        return flag.hide(true);
+    }
+    match id {
+        "source" => flag.value_name("DATASET").help("The dataset's name"),
+        "file" => flag.help("Write to this file, as the answers come"),
+        "timeout" => flag.help("Give up after this long without a connection, such as 30s"),
+        _ => flag,
+    }
+}
+
+/// The flags of `durtop watch`.
+#[derive(Args)]
+#[command(
+    mut_args = as_for_a_watch,
+    after_help = "Example:
+  durtop watch seattle --score temp_max --back 1y --rival --format claims --server http://127.0.0.1:7070"
+)]
+pub struct WatchArgs {
+    /// Judge the rows after this _row, to resume an earlier watch [default: the last so far]
+    #[arg(long, value_name = "N", allow_negative_numbers = true)]
+    pub after_row: Option<u64>,
+    #[command(flatten)]
+    pub query: QueryArgs,
+}
+
 /// The flags of `durtop batch`.
 #[derive(Args)]
 #[command(

@@ -144,6 +144,19 @@ pub struct Coordinating {
         value_parser = clap::value_parser!(u32).range(1..)
     )]
     max_loads: u32,
+    /// Watches at once
+    #[arg(
+        long,
+        value_name = "N",
+        env = "DURTOP_MAX_WATCHES",
+        default_value_t = 256,
+        value_parser = clap::value_parser!(u32).range(1..)
+    )]
+    max_watches: u32,
+    /// Let queries miss what other coordinators have committed within this time, so that they need not
+    /// wait for a look at the store [default: none]
+    #[arg(long, value_name = "TIME", env = "DURTOP_MAX_STALENESS", value_parser = duration)]
+    max_staleness: Option<Duration>,
     /// The longest that a query or batch may take, reading its answer included
     #[arg(
         long,
@@ -162,10 +175,16 @@ pub struct Coordinating {
         default_value = "1h",
         value_parser = duration
     )]
-    pub grace: Duration,
+    grace: Duration,
 }
 
 impl Coordinating {
+    pub fn apply_to(&self, store: Store) -> Store {
+        store
+            .with_grace(self.grace)
+            .with_staleness(self.max_staleness.unwrap_or_default())
+    }
+
     /// Workers are called without TLS, and with this node's own token.
     pub fn settings(&self, listen: Listen, workers: WorkerNames) -> CoordinatorSettings {
         let security = &listen.security;
@@ -181,6 +200,7 @@ impl Coordinating {
             replicas: self.replicas.into(),
             max_queries: self.max_queries as usize,
             max_loads: self.max_loads as usize,
+            max_watches: self.max_watches as usize,
             max_query_time: self.max_query_time,
         }
     }

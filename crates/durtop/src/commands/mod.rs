@@ -10,6 +10,7 @@ mod query;
 mod serve;
 mod store;
 mod supervise;
+mod watch;
 
 use clap::CommandFactory;
 use clap_complete::Shell;
@@ -23,6 +24,7 @@ pub async fn run(command: Command) -> Result<()> {
     match command {
         Command::Query(args) => query::run(args).await,
         Command::Batch(args) => batch::run(args).await,
+        Command::Watch(args) => watch::run(args).await,
         Command::Describe(args) => describe::run(args).await,
         Command::Load(args) => load::run(args).await,
         Command::Delete(args) => manage::delete(args).await,

@@ -3,8 +3,7 @@
 use std::time::Duration;
 
 use durtop_cluster::{Server, WorkerSettings, check_store, start_coordinator, start_worker};
-use durtop_core::{Error, Result};
-use tokio::signal::unix::{Signal, SignalKind, signal};
+use durtop_core::Result;
 use tracing::Level;
 use tracing_subscriber::filter::Targets;
 use tracing_subscriber::layer::SubscriberExt;
@@ -14,6 +13,7 @@ use super::supervise::{READY, Workers};
 use crate::args::{CoordinatorArgs, UpArgs, WorkerArgs};
 use crate::memory::default_memory;
 use crate::output::say;
+use crate::signals::Signals;
 
 pub async fn worker(args: WorkerArgs) -> Result<()> {
     start_logging(args.node.log);
@@ -37,7 +37,7 @@ pub async fn coordinator(args: CoordinatorArgs) -> Result<()> {
     start_logging(args.node.log);
     let shutdown = Shutdown::listen()?;
     let store = args.node.store(&args.store)?;
-    let store = store.with_grace(args.coordinating.grace);
+    let store = args.coordinating.apply_to(store);
     let starting = start_coordinator(store, args.settings()?);
     serve(starting, shutdown, args.node.drain).await
 }
@@ -47,7 +47,7 @@ pub async fn up(args: UpArgs) -> Result<()> {
     start_logging(args.node.log);
     let shutdown = Shutdown::listen()?;
     let store = args.node.store(&args.store)?;
-    let store = store.with_grace(args.coordinating.grace);
+    let store = args.coordinating.apply_to(store);
     let listen = args.node.listen(&args.listen)?;
 
     let mut workers = Workers::new(&args)?;
@@ -102,8 +102,7 @@ async fn serve(
 
 /// The things that tell a node to stop.
 struct Shutdown {
-    terminate: Signal,
-    interrupt: Signal,
+    signals: Signals,
     /// A child of `up` leaves Ctrl-C to its parent, which drains first. It ends with the parent,
     /// however that ends.
     follows_parent: bool,
@@ -113,17 +112,18 @@ impl Shutdown {
     /// Call this before the node is ready, so that no signal is missed.
     fn listen() -> Result<Self> {
         Ok(Self {
-            terminate: signal(SignalKind::terminate()).map_err(Error::failed)?,
-            interrupt: signal(SignalKind::interrupt()).map_err(Error::failed)?,
+            signals: Signals::listen()?,
             follows_parent: false,
         })
     }
 
     async fn requested(mut self) {
+        if !self.follows_parent {
+            return self.signals.stop().await;
+        }
         tokio::select! {
-            _ = self.terminate.recv() => {}
-            _ = self.interrupt.recv(), if !self.follows_parent => {}
-            () = parent_ended(), if self.follows_parent => {}
+            () = self.signals.terminate() => {}
+            () = parent_ended() => {}
         }
     }
 }

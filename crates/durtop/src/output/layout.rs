@@ -9,6 +9,9 @@ pub trait Layout {
     /// Writes one row, or keeps it to write later.
     fn row(&mut self, columns: &[Cells], row: usize, out: &mut String);
 
+    /// Writes the rows that it has kept.
+    fn flush(&mut self, _out: &mut String) {}
+
     /// Writes whatever comes after the last row.
     fn finish(&mut self, _out: &mut String) {}
 }

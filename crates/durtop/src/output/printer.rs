@@ -44,7 +44,10 @@ enum Writer {
 impl Printer {
     /// Opens the output at once, so that a bad path is found before any work is done.
     pub fn new(output: &Output, format: Format) -> Result<Self> {
-        let target = Target::new(output.file.as_deref())?;
+        Self::on(Target::new(output.file.as_deref())?, output, format)
+    }
+
+    pub fn on(target: Target, output: &Output, format: Format) -> Result<Self> {
         if format == Format::Parquet && target.is_terminal() {
             return Err(Error::invalid(
                 "Parquet is not for a terminal; give --output FILE",
@@ -97,6 +100,17 @@ impl Printer {
             } => target.put(&lay_out(layout.as_mut(), batch, zone)?),
             Writer::Parquet(writer) => writer.write(batch).map_err(from_parquet),
         }
+    }
+
+    /// Writes out the lines so far, for an answer that goes on.
+    pub fn flush(&mut self) -> Result<()> {
+        if let Some(Writer::Lines { target, layout, .. }) = &mut self.writer {
+            let mut text = String::new();
+            layout.flush(&mut text);
+            target.put(&text)?;
+            std::io::Write::flush(target).map_err(|cause| cannot_write(&cause))?;
+        }
+        Ok(())
     }
 
     /// Ends the answer. Only then does an output file appear.

@@ -95,7 +95,9 @@ impl Table {
             rows: 0,
         }
     }
+}
 
+impl Layout for Table {
     /// Writes the lines that are waiting. The first call settles the widths.
     fn flush(&mut self, out: &mut String) {
         if self.widths.is_empty() {
@@ -107,9 +109,7 @@ impl Table {
             write_line(&line, &self.widths, &self.aligns, out);
         }
     }
-}
 
-impl Layout for Table {
     fn row(&mut self, columns: &[Cells], row: usize, out: &mut String) {
         let cell = |cells: &Cells| printable(&cells.text(row)).into_owned();
         self.waiting.push(columns.iter().map(cell).collect());

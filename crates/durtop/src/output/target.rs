@@ -17,7 +17,7 @@ const NEW_FILE_MODE: u32 = 0o666;
 /// An open output. Dropping it without a [`commit`](Self::commit) leaves no file behind.
 pub enum Target {
     Stdout,
-    /// A device or a pipe, which can only be written in place.
+    /// What is written in place, as a device or a pipe has to be.
     Stream(File),
     /// A regular file, which is written under another name and then renamed.
     File {
@@ -29,8 +29,17 @@ pub enum Target {
 impl Target {
     /// Opens `path`, or standard output if there is none.
     pub fn new(path: Option<&Path>) -> Result<Self> {
+        Self::open_with(path, Self::open)
+    }
+
+    /// The same for output that has no end, which a file shows as it is written.
+    pub fn in_place(path: Option<&Path>) -> Result<Self> {
+        Self::open_with(path, |path| File::create(path).map(Self::Stream))
+    }
+
+    fn open_with(path: Option<&Path>, open: fn(&Path) -> io::Result<Self>) -> Result<Self> {
         match path {
-            Some(path) if !is_stdout(path) => Self::open(path).map_err(|cause| {
+            Some(path) if !is_stdout(path) => open(path).map_err(|cause| {
                 // The cause's own text would name the temporary file.
                 Error::invalid(format!("cannot write {}: {}", path.display(), cause.kind()))
             }),

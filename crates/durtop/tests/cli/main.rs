@@ -8,6 +8,7 @@ mod cluster;
 mod damage;
 mod docs;
 mod harness;
+mod live;
 mod operating;
 mod output;
 mod row_groups;

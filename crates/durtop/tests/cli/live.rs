@@ -1,0 +1,304 @@
+//! Watches, feeds from a pipe, remembered flags and retention, on real processes.
+
+use std::io::Write;
+use std::process::Stdio;
+
+use durtop_oracle::seeds;
+use rand::RngExt;
+
+use crate::harness::{
+    Scratch, Server, assert_contains, assert_ends_with, eventually, without_header,
+};
+
+/// Starts a command that writes to the files `NAME.out` and `NAME.err`. It is killed when dropped.
+fn start(scratch: &Scratch, server: &Server, name: &str, arguments: &str) -> Server {
+    scratch
+        .write(&format!("{name}.out"), "")
+        .write(&format!("{name}.err"), "");
+    let script = format!(
+        "exec durtop {arguments} {} >>{name}.out 2>>{name}.err",
+        server.flag()
+    );
+    Server {
+        child: scratch
+            .shell(&script)
+            .stdin(Stdio::piped())
+            .spawn()
+            .unwrap(),
+        address: String::new(),
+    }
+}
+
+fn wait_for(scratch: &Scratch, file: &str, text: &str) {
+    eventually(&format!("{text:?} in {file}"), || {
+        scratch.read(file).contains(text)
+    });
+}
+
+fn feed(command: &mut Server, text: &str) {
+    command
+        .child
+        .stdin
+        .as_mut()
+        .unwrap()
+        .write_all(text.as_bytes())
+        .unwrap();
+}
+
+#[test]
+fn a_feed_from_a_pipe_raises_alerts_as_its_lines_arrive() {
+    let scratch = Scratch::new();
+    let server = scratch.serve("up --workers 1");
+    let mut pipe = start(
+        &scratch,
+        &server,
+        "feed",
+        "load - --dataset d --append --every 20ms",
+    );
+    feed(
+        &mut pipe,
+        "{\"day\": \"2024-01-01\", \"v\": 5, \"who\": \"Al\"}\n{\"day\": \"2024-01-02\",",
+    );
+    eventually("the first line is loaded", || {
+        scratch.run_on(&server, "describe d").code == Some(0)
+    });
+    let mut claims = start(
+        &scratch,
+        &server,
+        "claims",
+        "watch d --score v --back all --rival --format claims",
+    );
+    let _table = start(
+        &scratch,
+        &server,
+        "table",
+        "watch d --score v --back all --select who",
+    );
+    wait_for(&scratch, "claims.err", "watching from row 1\n");
+    wait_for(&scratch, "table.err", "watching from row 1\n");
+
+    // It lacks a key, and widens a column.
+    feed(&mut pipe, " \"v\": 7.5}\n");
+    wait_for(
+        &scratch,
+        "claims.out",
+        "2024-01-02: v 7.5, the highest since the data begins in 2024; it beat 5 on 2024-01-01 by 2.5\n",
+    );
+    wait_for(&scratch, "table.out", "2     7.5      1  true\n");
+
+    feed(&mut pipe, "{\"day\": \"soon\", \"v\": 1}\n");
+    assert_eq!(pipe.child.wait().unwrap().code(), Some(2));
+    assert_contains(
+        &scratch.read("feed.err"),
+        "standard input, line 3, column \"day\"",
+    );
+    assert_contains(&scratch.read("feed.err"), "the first 2 lines are loaded");
+
+    scratch.run_on(&server, "drop d").ok();
+    assert_eq!(claims.child.wait().unwrap().code(), Some(2));
+    assert_contains(&scratch.read("claims.err"), "has been dropped");
+}
+
+#[test]
+fn what_cannot_be_watched_or_fed_is_refused_with_the_cause() {
+    let scratch = Scratch::new();
+    scratch.write("d.csv", "t,v\n1,1\n");
+    let server = scratch.serve("up --workers 1");
+    scratch
+        .run_on(&server, "load d.csv --time t --dataset d")
+        .ok();
+    for (flags, cause) in [
+        ("--ahead 1", "only look back"),
+        ("--per 5", "rows, not periods"),
+        ("--sort v", "in order of _row"),
+        ("--limit 1", "has no end"),
+        ("--format parquet", "needs a whole answer"),
+        ("--after-row 2", "last is 1"),
+        ("--by nobody", "no column"),
+    ] {
+        scratch
+            .run_on(&server, &format!("watch d --score v --back 1 {flags}"))
+            .fails(2, cause);
+    }
+    scratch
+        .run("watch d.csv --score v --back 1")
+        .fails(2, "needs a dataset");
+    scratch
+        .run_on(&server, "load d.csv --dataset d --append --every 1s")
+        .fails(2, "reads standard input");
+    scratch
+        .run_on(&server, "load d.csv --dataset d --append --retain 3d")
+        .fails(2, "retain");
+}
+
+/// Rows arrive in order of time, so each one's verdict is the same on every later snapshot.
+#[test]
+fn a_watch_equals_brute_force_while_coordinators_and_workers_are_killed() {
+    const WINDOW: usize = 12;
+    for (seed, mut random) in seeds(2) {
+        let scratch = Scratch::new();
+        let mut workers = vec![scratch.serve("worker"), scratch.serve("worker")];
+        let names = format!(
+            "coordinator --worker {},{}",
+            workers[0].address, workers[1].address
+        );
+        // The feed goes through the first, and the watch through the second.
+        let mut coordinators = vec![scratch.serve(&names), scratch.serve(&names)];
+        scratch.write("first.csv", "t,v\n0,0\n");
+        scratch
+            .run_on(
+                &coordinators[0],
+                "load first.csv --time t --dataset d --shard-rows 40",
+            )
+            .ok();
+        let mut pipe = start(
+            &scratch,
+            &coordinators[0],
+            "feed",
+            "load - --dataset d --append --every 5ms",
+        );
+        let flags = format!("watch d --score v -k 2 --back {WINDOW} --select t --format csv");
+        let _watch = start(&scratch, &coordinators[1], "watch", &flags);
+        wait_for(&scratch, "watch.err", "watching from row 1\n");
+
+        feed(&mut pipe, "t,v\n");
+        let mut values = vec![0];
+        for round in 0..8 {
+            for _ in 0..25 {
+                values.push(random.random_range(0..50));
+                feed(
+                    &mut pipe,
+                    &format!("{},{}\n", values.len() - 1, values[values.len() - 1]),
+                );
+                std::thread::sleep(std::time::Duration::from_millis(random.random_range(0..12)));
+            }
+            let (nodes, role) = if round % 2 == 0 {
+                (&mut coordinators, &*names)
+            } else {
+                (&mut workers, "worker")
+            };
+            let place = round / 2 % 2;
+            let address = nodes.remove(place).address.clone();
+            nodes.insert(place, scratch.serve(&format!("{role} --listen {address}")));
+        }
+        values.push(99);
+        feed(&mut pipe, "201,99");
+        drop(pipe.child.stdin.take());
+        assert!(
+            pipe.child.wait().unwrap().success(),
+            "{}",
+            scratch.read("feed.err")
+        );
+        assert_contains(&scratch.read("feed.out"), "loaded 201 rows; d has 202 rows");
+
+        let mut expected = String::new();
+        for (time, value) in values.iter().enumerate().skip(1) {
+            let rank = 1 + values[time.saturating_sub(WINDOW)..time]
+                .iter()
+                .filter(|&rival| rival > value)
+                .count();
+            if rank <= 2 {
+                expected += &format!("{time},{},{value}.0,{rank},{}\n", time + 1, time >= WINDOW);
+            }
+        }
+        wait_for(&scratch, "watch.out", "201,202,99.0,1,true\n");
+        assert_eq!(
+            without_header(&scratch.read("watch.out")),
+            expected,
+            "seed {seed}"
+        );
+        assert_contains(&scratch.read("watch.err"), "resumed after row");
+    }
+}
+
+#[test]
+fn a_watch_does_not_hold_up_a_drain() {
+    let scratch = Scratch::new();
+    scratch.write("d.csv", "t,v\n1,1\n");
+    let mut server = scratch.serve("up --workers 1 --drain 1h");
+    scratch
+        .run_on(&server, "load d.csv --time t --dataset d")
+        .ok();
+    let _watch = start(&scratch, &server, "watch", "watch d --score v --back 1");
+    wait_for(&scratch, "watch.err", "watching");
+    server.signal("TERM");
+    eventually("the server ends", || {
+        server.child.try_wait().unwrap().is_some()
+    });
+    wait_for(
+        &scratch,
+        "watch.err",
+        "the coordinator is stopping; trying again",
+    );
+}
+
+#[test]
+fn an_append_is_read_with_the_first_flags_unless_it_reads_well_without() {
+    let scratch = Scratch::new();
+    let server = scratch.serve("up --workers 1");
+    let load = |flags: &str, rows: &[u8]| {
+        scratch.pipe(
+            &format!("durtop load - --dataset d {flags} {}", server.flag()),
+            rows,
+        )
+    };
+    load(
+        "--time t --time-unit s --null -999 --encoding koi8-r --delimiter :",
+        b"t:v:who\n0:1:\xf1\n",
+    )
+    .ok();
+    assert_contains(
+        &scratch.run_on(&server, "describe d").ok(),
+        "--time-unit=s --delimiter=: --encoding=koi8-r --null=-999",
+    );
+
+    load("--append", b"t:v:who\n60:-999:\xe0\n").ok();
+    load("--append", "t,v,who\n1970-01-01T00:02:00Z,3,é\n".as_bytes()).ok();
+    load(
+        "--append --skip-bad-rows",
+        b"t,v,who\n1970-01-01T00:03:00Z,4,a\nnever,0,b\n",
+    )
+    .ok();
+    load("--append --null 5", b"t,v,who\n240,-999,c\n").ok();
+    load("--append", b"t:v:who\n300:many:d\n").fails(2, "standard input, line 2, column \"v\"");
+    let rows = scratch
+        .run_on(&server, "query d --score 0 --back 0 --format csv")
+        .ok();
+    let cells: Vec<String> = without_header(&rows)
+        .lines()
+        .map(|line| line[14..].rsplitn(5, ',').last().unwrap().to_owned())
+        .collect();
+    assert_eq!(
+        cells,
+        [
+            "00:00Z,1,Я",
+            "01:00Z,,Ю",
+            "02:00Z,3,é",
+            "03:00Z,4,a",
+            "04:00Z,-999,c"
+        ]
+    );
+}
+
+#[test]
+fn a_dataset_keeps_only_its_last_span() {
+    let scratch = Scratch::new();
+    scratch
+        .write("d.csv", "day,v\n2024-01-01,1\n2024-02-15,2\n2024-03-01,3\n")
+        .write("more.csv", "day,v\n2024-03-30,4\n");
+    let server = scratch.serve("up --workers 1");
+    let run = |arguments: &str| scratch.run_on(&server, arguments).ok();
+    assert_contains(
+        &run("load d.csv --dataset d --retain 30d"),
+        "loaded 3 rows; d has 2 rows",
+    );
+    assert_contains(&run("describe d"), "retains   30d");
+    run("load more.csv --dataset d --append");
+    eventually("the old row goes", || {
+        run("describe d").contains("from 2024-03-01")
+    });
+    assert_ends_with(
+        &run("query d --score v --back all --format csv"),
+        "_complete\n2024-03-01,3,3,3.0,1,true\n2024-03-30,4,4,4.0,1,true\n",
+    );
+}
