@@ -4,6 +4,7 @@
 mod case;
 mod cluster;
 mod engine;
+mod live;
 mod nodes;
 mod operations;
 mod paper;
@@ -13,6 +14,7 @@ mod scan;
 mod targets;
 
 use std::path::PathBuf;
+use std::time::Duration;
 
 use clap::{Parser, Subcommand};
 
@@ -51,6 +53,12 @@ enum Suite {
     Cluster,
     /// Failover, load, memory and balance on a real cluster
     Operations,
+    /// Queries and watches under a feed, on a real cluster
+    Live {
+        /// The length of each of the two feeds
+        #[arg(long, default_value_t = 300, value_parser = clap::value_parser!(u64).range(1..))]
+        seconds: u64,
+    },
 }
 
 #[tokio::main(flavor = "current_thread")]
@@ -66,6 +74,7 @@ async fn main() -> Outcome {
         Suite::Paper => paper::run(&report, &real)?,
         Suite::Cluster => cluster::run(&mut report).await?,
         Suite::Operations => operations::run(&mut report).await?,
+        Suite::Live { seconds } => live::run(&mut report, Duration::from_secs(seconds)).await?,
     }
     report.finish()
 }

@@ -131,6 +131,15 @@ impl Cluster {
     }
 }
 
+/// The most that any one node's memory grew.
+pub fn most_growth(before: &[f64], after: &[f64]) -> f64 {
+    let growths = before
+        .iter()
+        .zip(after)
+        .map(|(before, after)| after - before);
+    growths.fold(f64::MIN, f64::max)
+}
+
 fn client_error(cause: impl ToString) -> durtop_client::Error {
     durtop_client::Error::new(Code::Internal, cause.to_string())
 }

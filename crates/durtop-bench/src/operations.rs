@@ -7,7 +7,7 @@ use futures::future::{try_join, try_join_all};
 use tokio::time::sleep;
 
 use crate::Outcome;
-use crate::nodes::{Cluster, Node, ask, query};
+use crate::nodes::{Cluster, Node, ask, most_growth, query};
 use crate::report::Target::AtMost;
 use crate::report::{Report, median};
 
@@ -58,15 +58,6 @@ async fn failover(report: &mut Report, signal: &str, state: &str, most_seconds: 
     let what = format!("seconds for the first query after a worker is {state}");
     report.check(&what, after.millis / 1e3, AtMost(most_seconds));
     Ok(())
-}
-
-/// The most that any one node's memory grew.
-fn most_growth(before: &[f64], after: &[f64]) -> f64 {
-    let growths = before
-        .iter()
-        .zip(after)
-        .map(|(before, after)| after - before);
-    growths.fold(f64::MIN, f64::max)
 }
 
 async fn slow_reader(report: &mut Report) -> Outcome {
