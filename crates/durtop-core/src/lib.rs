@@ -52,6 +52,7 @@ mod stop;
 mod table;
 mod time;
 mod tuning;
+mod written;
 
 #[cfg(test)]
 mod tests;
@@ -100,4 +101,8 @@ pub mod internal {
     };
     pub use crate::time::{civil_nanos, date_of_day, day_of_date, parse_decimal, write_decimal};
     pub use crate::tuning::Tuning;
+    /// Numbers as people write them.
+    pub mod written {
+        pub use crate::written::*;
+    }
 }

@@ -1,5 +1,6 @@
 //! What the user says about a file, and what the command needs from it.
 
+pub use durtop_core::internal::written::DecimalMark;
 use durtop_core::internal::{Field, ROW, Schema, quoted};
 use durtop_core::{Error, Result};
 
@@ -17,15 +18,6 @@ pub enum Format {
     /// An Arrow IPC file or stream.
     Arrow,
     Xlsx,
-}
-
-/// What stands before the fraction of a number.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub enum DecimalMark {
-    /// 1,234.5
-    Point,
-    /// 1.234,5
-    Comma,
 }
 
 /// The unit of epoch numbers.

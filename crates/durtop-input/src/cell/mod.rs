@@ -5,13 +5,14 @@
 
 mod missing;
 mod moment;
-mod number;
 mod time;
 mod time_scanner;
 
-pub use missing::{Sentinels, is_missing_mark};
+pub use durtop_core::internal::written::{
+    Spelling, is_missing_mark, plain_float, plain_integer, read_number,
+};
+pub use missing::Sentinels;
 pub use moment::{Moment, Order};
-pub use number::{Spelling, plain_float, plain_integer, read_number};
 pub use time::TimeReader;
 pub use time_scanner::read_time;
 

@@ -2,8 +2,6 @@
 //!
 //! A number's *plain* spelling is the one that programs print, such as `-1234.5`.
 
-use crate::options::DecimalMark;
-
 /// Signs that are dropped. A column may use only one, since 5% is not 5, nor $5 €5.
 const UNITS: [&str; 16] = [
     "%", "US$", "R$", "$", "€", "£", "¥", "₹", "₩", "₽", "₺", "₪", "CHF", "EUR", "USD", "GBP",
@@ -19,6 +17,15 @@ const SAFE_INTEGER_DIGITS: usize = 18;
 const SAFE_FLOAT_DIGITS: usize = 15;
 /// A float holds every whole number below this, which is just under 2^53.
 const EXACT_FLOAT_LIMIT: f64 = 9e15;
+
+/// What stands before the fraction of a number.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum DecimalMark {
+    /// 1,234.5
+    Point,
+    /// 1.234,5
+    Comma,
+}
 
 /// How a number was spelled.
 #[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]

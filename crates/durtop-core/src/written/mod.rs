@@ -1,0 +1,8 @@
+//! Numbers as people write them. The file reader makes columns of numbers of them, and a query reads
+//! those that had to stay text.
+
+mod missing;
+mod number;
+
+pub use missing::is_missing_mark;
+pub use number::{DecimalMark, Spelling, plain_float, plain_integer, read_number};
