@@ -200,6 +200,33 @@ fn a_store_of_format_1_opens_whole_and_takes_changes() {
     assert_contains(&run(append).ok(), "has 5 rows");
 }
 
+/// Likewise for format 2. Its dataset has a tail, a list, a floor, a span to retain, remembered flags,
+/// and text that is scored.
+#[test]
+fn a_store_of_format_2_opens_whole_and_takes_changes() {
+    let fixture = concat!(env!("CARGO_MANIFEST_DIR"), "/tests/fixtures/format-2");
+    let scratch = Scratch::new();
+    scratch.copy_in(&format!("{fixture}/store"));
+    scratch.copy_in(&format!("{fixture}/rows.csv"));
+    scratch.run("verify --store store").ok();
+    let server = scratch.serve("up --workers 1");
+    let run = |arguments: &str| scratch.run_on(&server, arguments);
+
+    let rows = run("query feed --score size --back 0 --start 16380 --format csv").ok();
+    assert_eq!(rows, scratch.read("rows.csv"));
+    assert_contains(&run("describe feed").ok(), "retains    1000000\n");
+
+    scratch.write("more.csv", "t,v,size\n20000,-999,2M\n");
+    let append = "load more.csv --dataset feed --append";
+    assert_starts_with(
+        &run(&format!("{append} --load-id piece-1")).ok(),
+        "had already",
+    );
+    assert_contains(&run(append).ok(), "has 16461 rows");
+    let last = run("query feed --score size --back all --start 20000 --format csv").ok();
+    assert_ends_with(&last, "\n20000,,2M,16461,2000000.0,1,true\n");
+}
+
 /// `.ci/run` starts an S3 server on loopback, makes the bucket and runs this.
 #[test]
 #[ignore = "needs an S3 server on the loopback port DURTOP_TEST_S3_PORT, with the bucket durtop"]
