@@ -1,10 +1,12 @@
 //! One query on one table: the calls that a worker answers.
 
+mod filtering;
 mod page;
 mod places;
 mod probe;
 mod rivals;
 mod sample;
+mod scatter;
 mod skyband;
 mod working;
 
@@ -14,15 +16,18 @@ use std::time::{Duration, Instant};
 use arrow_array::UInt32Array;
 
 pub use crate::index::Indexing;
+pub use filtering::Task;
 pub use page::{Cursor, Hit, Page};
 pub use probe::{BestProbed, Probe, ProbeCount};
 pub use rivals::Rival;
 pub use sample::Sampler;
+pub use scatter::SCATTER_LEVELS;
 
+use self::filtering::Filtering;
 use self::places::Places;
 use crate::algorithms::auto::{Auto, ByDuration};
 use crate::error::Result;
-use crate::filter::{Filter, RowFilter, few_passing_rows};
+use crate::filter::{Filter, RowFilter};
 use crate::index::{Inputs, ScoreIndex, Skyband};
 use crate::problem::{Problem, Scored};
 use crate::query::Query;
@@ -59,6 +64,8 @@ pub struct Engine<'a> {
     table: &'a Table,
     /// The table's position of each of the view's rows, if it has only those that pass the filter.
     picked: Option<UInt32Array>,
+    /// The filter, if it is tested on one row of each group and not by the search.
+    group_filter: Option<RowFilter<'a>>,
     view: View<'a>,
     inputs: Inputs,
     search: Search<'a>,
@@ -100,23 +107,49 @@ impl<'a> Engine<'a> {
         stop: Stop,
         tuning: Tuning,
     ) -> Result<Self> {
+        Self::for_task(table, cache, query, indexing, stop, tuning, Task::Any)
+    }
+
+    /// An engine that serves only one task, and so prepares no more than that is worth.
+    pub fn for_task(
+        table: &'a Table,
+        cache: &'a Cache,
+        query: &'a Query,
+        indexing: Indexing,
+        stop: Stop,
+        tuning: Tuning,
+        task: Task,
+    ) -> Result<Self> {
         let started = Instant::now();
         let Query {
             score, question, ..
         } = query;
         let mut view = View::new(table, cache, &[])?;
-        let mut filter = query.filter.as_ref();
         let mut indexing = indexing;
-        let picked = pick_rows(query, &view, indexing, &tuning)?;
+        let filtering = Filtering::choose(query, &view, indexing, &tuning, task)?;
+        let filter = query
+            .filter
+            .as_ref()
+            .filter(|_| matches!(filtering, Filtering::EachRow));
+        let group_filter = query
+            .filter
+            .as_ref()
+            .filter(|_| matches!(filtering, Filtering::EachGroup));
+        let picked = match filtering {
+            Filtering::Picked(positions) => Some(positions),
+            _ => None,
+        };
         if let Some(positions) = &picked {
             let mut columns = score.stored_columns();
             columns.extend(query.by.columns());
             view = view.picked(positions, &columns)?;
-            filter = None;
             // An index that is not kept would cost more than the scan that it saves.
             indexing = Indexing::Scan;
         }
         let view = view.grouped(&query.by.sources)?;
+        let group_filter = group_filter
+            .map(|filter| RowFilter::new(filter, &view, Indexing::Scan))
+            .transpose()?;
         let rows = view.table.rows();
         let inputs = Inputs::new(score, &view)?;
         let index = if indexing == Indexing::Build && index_pays(query, &inputs, &view, &tuning) {
@@ -145,7 +178,7 @@ impl<'a> Engine<'a> {
             stop.clone(),
         );
         let by_duration = match (question.algorithm, indexing) {
-            (Algorithm::Auto, Indexing::Build) => {
+            (Algorithm::Auto, Indexing::Build) if !matches!(task, Task::Probes(_)) => {
                 ByDuration::new(query, &problem, axis_name, &inputs, &view)?
             }
             _ => None,
@@ -154,6 +187,7 @@ impl<'a> Engine<'a> {
             query,
             table,
             picked,
+            group_filter,
             view,
             inputs,
             search: Search::new(score, index, scorer, rows, stop),
@@ -202,23 +236,6 @@ impl<'a> Engine<'a> {
 
     fn time_of(&self, record: Scored) -> Time {
         self.times.at(record.position)
-    }
-}
-
-/// The positions of the rows that pass a query's filter, if they are few.
-fn pick_rows(
-    query: &Query,
-    view: &View<'_>,
-    indexing: Indexing,
-    tuning: &Tuning,
-) -> Result<Option<UInt32Array>> {
-    match &query.filter {
-        // S-Band is its index, which has to be kept.
-        Some(filter) if query.question.algorithm != Algorithm::SBand => {
-            let positions = few_passing_rows(filter, view, indexing, tuning.rows_per_picked_row)?;
-            Ok(positions.map(UInt32Array::from))
-        }
-        _ => Ok(None),
     }
 }
 

@@ -6,6 +6,7 @@ use super::Engine;
 use super::working::ANSWER_BYTES;
 use crate::algorithms::paper;
 use crate::error::Result;
+use crate::filter::RowFilter;
 use crate::problem::Durable;
 use crate::question::Algorithm;
 use crate::search::ANY_SCORE;
@@ -211,7 +212,9 @@ impl Engine<'_> {
         // Any group may have the earliest hit, so every one is asked.
         for (group, rearranged) in groups.among(&rows) {
             let mut own_rows = groups.narrow(rearranged, &rows);
-            if own_rows.is_empty() {
+            let first_row = own_rows.start..own_rows.start + 1;
+            let fails = |filter: &mut RowFilter<'_>| filter.passing(first_row) & 1 == 0;
+            if own_rows.is_empty() || self.group_filter.as_mut().is_some_and(fails) {
                 continue;
             }
             if self.problem.stop.is_set() {

@@ -4,6 +4,7 @@ use std::ops::Range;
 
 use super::{Engine, Mark, Rival};
 use crate::error::Result;
+use crate::index::LEAF;
 use crate::problem::TopK;
 use crate::search::{ANY_SCORE, Count, Counted, SlidingBest};
 use crate::time::{Direction, Interval, Length, Span, Time};
@@ -87,12 +88,45 @@ impl Engine<'_> {
             );
         } else {
             for probe in probes {
+                if let Some(reply) = self.count_at_edge(&group, probe, direction) {
+                    found.push(reply);
+                    continue;
+                }
                 let Count { rows, bar, limit } = count_of(self, probe);
                 let counted = self.search.count(rows.clone(), direction, bar, limit);
                 found.push(self.reply(probe, &rows, counted));
             }
         }
         self.checkpoint()
+    }
+
+    /// Most probes from a later shard reach their limit within a group's last few rows. Looking there first
+    /// spares the search for their times, in which every step misses the cache. Likewise for the first rows.
+    #[inline]
+    fn count_at_edge(
+        &mut self,
+        group: &Range<usize>,
+        probe: &Probe,
+        direction: Direction,
+    ) -> Option<ProbeCount> {
+        let times = self.table.extent()?;
+        let length = group.len().min(LEAF);
+        let rows = match direction {
+            Direction::Back if probe.times.to >= times.to => group.end - length..group.end,
+            Direction::Ahead if probe.times.from <= times.from => group.start..group.start + length,
+            _ => return None,
+        };
+        if probe.anchor.is_some() || probe.most_rows.is_some() || probe.limit > length as u64 / 2 {
+            return None;
+        }
+        let counted = self.search.count(
+            rows.clone(),
+            direction,
+            probe.bar.max(ANY_SCORE),
+            probe.limit,
+        );
+        let reply = self.reply(probe, &rows, counted);
+        probe.times.contains(reply.last?).then_some(reply)
     }
 
     /// Like [`Self::probe`], for the best record in place of a count.

@@ -27,6 +27,8 @@ pub fn mask(flags: impl Iterator<Item = bool>) -> u64 {
 
 /// A dictionary of up to this many texts is tested whole, which makes the test of each row simpler.
 const MOST_TEXTS_TESTED_AT_ONCE: usize = 4_096;
+/// That pays only in a column with this many rows for each of them.
+const LEAST_ROWS_PER_TEXT: usize = 16;
 
 /// With a dictionary, each distinct text is tested only once.
 pub fn text_test<'a>(column: Column, passes: impl Fn(&str) -> bool + 'a) -> Result<CellTest<'a>> {
@@ -40,7 +42,7 @@ pub fn text_test<'a>(column: Column, passes: impl Fn(&str) -> bool + 'a) -> Resu
             mask(rows.map(|row| passes(texts.value(row))))
         }));
     };
-    if coded.texts.len() <= MOST_TEXTS_TESTED_AT_ONCE {
+    if coded.texts.len() <= MOST_TEXTS_TESTED_AT_ONCE.min(coded.codes.len() / LEAST_ROWS_PER_TEXT) {
         let verdicts = (0..coded.texts.len()).map(|code| passes(coded.texts.value(code)));
         return Ok(code_test(coded.codes.values().clone(), verdicts.collect()));
     }
