@@ -9,6 +9,9 @@ use super::completeness::DataSearch;
 use super::counts::{BestRival, Counts, Narrowing};
 use super::rounds::Rounds;
 
+/// From this many, a page's ranks are finished before anything else is asked about its candidates.
+const MANY_CANDIDATES: u64 = 256;
+
 impl Rounds<'_> {
     /// The times on one side that the page's own table lacks.
     fn not_held(self, direction: Direction) -> Interval {
@@ -52,15 +55,70 @@ impl Rounds<'_> {
     }
 }
 
-/// Adds the rivals beyond the held times to each rank, and looks there for data beyond each window.
-pub async fn finish_ranks(rounds: Rounds<'_>, candidates: &mut [Candidate]) -> Result<()> {
+/// Adds the rivals beyond the held times to each rank, and keeps the candidates that are among the k best.
+/// It also looks there for data beyond their windows.
+pub async fn finish_ranks(rounds: Rounds<'_>, candidates: &mut Vec<Candidate>) -> Result<()> {
     let run = rounds.run;
-    let query = &run.query;
+    let mut rivals = run.timed(|| Rivals::beyond(rounds, candidates));
+    // Many candidates in many groups mostly lose, and a further round then costs less than the search for
+    // their data.
+    let ranks_go_first = rivals.crossing >= MANY_CANDIDATES && !run.query.by.is_empty();
+    let is_answer = |candidate: &Candidate| candidate.rank <= run.query.question.k.into();
+    if ranks_go_first {
+        rounds
+            .finish(&mut [&mut rivals.earlier, &mut rivals.later])
+            .await?;
+        rivals.apply(candidates);
+        candidates.retain(is_answer);
+    }
+
+    // A window in rows is complete just if its count finds that many.
+    let by_time = if run.query.row_window.is_some() {
+        &[]
+    } else {
+        &candidates[..]
+    };
     let held = run.shards()[rounds.shard].held;
-    let mut earlier = Counts::up_to(Back);
-    let mut later = Counts::up_to(Ahead);
-    let mut crossing = 0;
-    let [mut before, mut after] = run.timed(|| {
+    let [mut before, mut after] =
+        run.timed(|| [Back, Ahead].map(|outwards| DataSearch::new(by_time, held, outwards)));
+    let mut lists = [
+        &mut rivals.earlier,
+        &mut rivals.later,
+        &mut before.beyond,
+        &mut before.among,
+        &mut after.beyond,
+        &mut after.among,
+    ];
+    rounds.finish(&mut lists).await?;
+    let probes: u64 = lists.iter().map(|counts| counts.probes).sum();
+    if rivals.crossing > 0 {
+        run.count_boundary_rows(rivals.crossing + probes);
+    }
+
+    if !ranks_go_first {
+        rivals.apply(candidates);
+    }
+    before.apply(candidates);
+    after.apply(candidates);
+    candidates.retain(is_answer);
+    Ok(())
+}
+
+/// The counts of the rivals that a page's own table lacks.
+struct Rivals {
+    earlier: Counts,
+    later: Counts,
+    /// The candidates that have any such count.
+    crossing: u64,
+}
+
+impl Rivals {
+    fn beyond(rounds: Rounds<'_>, candidates: &[Candidate]) -> Self {
+        let query = &rounds.run.query;
+        let held = rounds.run.shards()[rounds.shard].held;
+        let mut earlier = Counts::up_to(Back);
+        let mut later = Counts::up_to(Ahead);
+        let mut crossing = 0;
         for (place, candidate) in candidates.iter().enumerate() {
             if held.covers(candidate.window) {
                 continue;
@@ -74,43 +132,28 @@ pub async fn finish_ranks(rounds: Rounds<'_>, candidates: &mut [Candidate]) -> R
             }
             crossing += u64::from(earlier.list.len() + later.list.len() > known);
         }
-        // A window in rows is complete just if its count finds that many.
-        let by_time = if query.row_window.is_some() {
-            &[]
-        } else {
-            &*candidates
-        };
-        [Back, Ahead].map(|outwards| DataSearch::new(by_time, held, outwards))
-    });
-
-    let mut lists = [
-        &mut earlier,
-        &mut later,
-        &mut before.beyond,
-        &mut before.among,
-        &mut after.beyond,
-        &mut after.among,
-    ];
-    rounds.finish(&mut lists).await?;
-    if crossing > 0 {
-        run.count_boundary_rows(crossing + lists.iter().map(|counts| counts.probes).sum::<u64>());
-    }
-
-    for rivals in [earlier, later]
-        .iter()
-        .filter(|rivals| !rivals.list.is_empty())
-    {
-        let totals = rivals.totals(candidates.len());
-        for (candidate, total) in candidates.iter_mut().zip(totals) {
-            candidate.rank += total;
-        }
-        for owner in rivals.owners_with_all_rows() {
-            *candidates[owner].within_data.towards(rivals.direction) = true;
+        Self {
+            earlier,
+            later,
+            crossing,
         }
     }
-    before.apply(candidates);
-    after.apply(candidates);
-    Ok(())
+
+    /// Once the counts are finished, tells the same candidates what they found.
+    fn apply(&self, candidates: &mut [Candidate]) {
+        for rivals in [&self.earlier, &self.later]
+            .into_iter()
+            .filter(|rivals| !rivals.list.is_empty())
+        {
+            let totals = rivals.totals(candidates.len());
+            for (candidate, total) in candidates.iter_mut().zip(totals) {
+                candidate.rank += total;
+            }
+            for owner in rivals.owners_with_all_rows() {
+                *candidates[owner].within_data.towards(rivals.direction) = true;
+            }
+        }
+    }
 }
 
 /// Each answer's best rival, wherever in its window that is.

@@ -4,8 +4,9 @@
 //! rest of each window is counted here, for many hits at once.
 
 use std::ops::Range;
+use std::sync::Arc;
 
-use arrow_array::ArrayRef;
+use arrow_array::{ArrayRef, LargeStringArray};
 use arrow_select::concat::concat;
 use durtop_core::Result;
 use futures::{StreamExt, TryStreamExt, stream};
@@ -20,6 +21,8 @@ use crate::request::Standing;
 
 /// While the workers count for one part of a page, the coordinator prepares the next.
 const PARTS_AT_ONCE: usize = 2;
+/// A smaller part would gain less than its calls cost.
+const LEAST_PART_LENGTH: usize = 1_024;
 
 /// A page's answers, in the order of its hits.
 pub struct Settled {
@@ -28,13 +31,15 @@ pub struct Settled {
     pub places: Vec<u32>,
     /// Empty unless the query asks for them.
     pub rivals: Vec<Option<BestRival>>,
-    /// `_since` and `_until`, and then the clauses of `_claim`, as far as the query asks for them.
+    /// `_since`, `_until` and `_group`, and then the clauses of `_claim`, as far as the query asks for them.
     pub extras: Vec<ArrayRef>,
 }
 
 /// Settles a page's hits, in parts of up to so many.
 pub async fn settle(rounds: Rounds<'_>, part_length: usize) -> Result<Settled> {
     let count = rounds.hits.positions.count();
+    // Even a page that fits one part is split, so that its probes take two cores.
+    let part_length = part_length.min(count.div_ceil(PARTS_AT_ONCE).max(LEAST_PART_LENGTH));
     let starts = (0..count).step_by(part_length);
     // Collected first: a stream that held the closure could not be shown to be `Send`.
     let parts: Vec<_> = starts
@@ -68,14 +73,17 @@ async fn settle_part(rounds: Rounds<'_>, places: Range<usize>) -> Result<Settled
     let mut candidates = run.timed(|| hits.candidates(places, query));
     keep_those_with_history(rounds, &mut candidates).await?;
     finish_ranks(rounds, &mut candidates).await?;
-    candidates.retain(|candidate| {
-        candidate.rank <= query.question.k.into()
-            && (candidate.within_data.both() || !query.question.complete)
-    });
+    candidates.retain(|candidate| candidate.within_data.both() || !query.question.complete);
 
     let mut extras = Vec::new();
     if run.columns.extras.durability {
         extras.extend(durability(rounds, &candidates).await?);
+    }
+    if run.columns.extras.group {
+        let name = |answer: &Candidate| query.by.name_of(hits.groups.key(answer.group));
+        extras.push(Arc::new(LargeStringArray::from_iter_values(
+            candidates.iter().map(name),
+        )));
     }
     if run.columns.extras.claims {
         extras.extend(claims(rounds, &candidates).await?);
