@@ -5,6 +5,7 @@
 //! are found, and not while they wait for the client.
 
 use std::sync::Arc;
+use std::time::Duration;
 
 use arrow_array::RecordBatch;
 use arrow_array::cast::AsArray;
@@ -19,6 +20,7 @@ use durtop_store::Snapshot;
 use futures::StreamExt;
 use futures::stream::{self, BoxStream};
 use tokio::sync::mpsc;
+use tokio::time::Instant;
 use tonic::metadata::MetadataMap;
 
 use super::feeds::{Feed, ended};
@@ -33,6 +35,9 @@ use crate::stored::Stored;
 const STEP_BYTES: u64 = 16 << 20;
 /// What the result's own columns, with a rival or a claim, may add to a row.
 const ADDED_BYTES_PER_ROW: u64 = 128;
+/// Rows without an answer are reported within this time. A message for each append would take the cores from
+/// the watches that do have an answer.
+const PROGRESS_DELAY: Duration = Duration::from_millis(250);
 
 type Messages = BoxStream<'static, Result<pb::WatchResponse>>;
 
@@ -44,6 +49,8 @@ struct Watch {
     identity: String,
     /// Rows up to this one have been judged.
     last_row: u64,
+    /// When the client is to be told of that, if it has not been.
+    progress_due: Option<Instant>,
     /// Snapshots up to this one have no later row.
     finished_version: u64,
     /// That of the last header. A column that widens calls for another.
@@ -75,6 +82,7 @@ impl Coordinator {
             query,
             identity: latest.dataset.identity.clone(),
             last_row,
+            progress_due: None,
             finished_version: 0,
             schema: None,
             sender: sender.clone(),
@@ -134,6 +142,15 @@ impl Watch {
         let mut events = opening;
         let mut through = self.last_row;
         while self.send(events, through).await? {
+            if let Some(due) = self.progress_due {
+                let has_rows = Instant::now() < due
+                    && tokio::time::timeout_at(due, self.wait_for_rows(version))
+                        .await
+                        .is_ok();
+                if !has_rows && !self.send_progress().await {
+                    break;
+                }
+            }
             let latest = self.wait_for_rows(version).await?;
             version = latest.version;
             let store = &self.coordinator.store;
@@ -211,20 +228,29 @@ impl Watch {
             message.part = encode::watch_part(encode::part(event, encoding).await?);
             messages.push(message);
         }
-        // The client hears even of rows without an answer, so that they are never judged again.
-        if self.last_row < through {
-            self.last_row = through;
-            messages.push(pb::WatchResponse {
-                last_row: through,
-                ..Default::default()
-            });
-        }
         for message in messages {
+            self.progress_due = None;
             if self.sender.send(message).await.is_err() {
                 return Ok(false);
             }
         }
+        if self.last_row < through {
+            self.last_row = through;
+            self.progress_due
+                .get_or_insert(Instant::now() + PROGRESS_DELAY);
+        }
         Ok(true)
+    }
+
+    /// The client hears even of rows without an answer, so that it does not ask for them again when it
+    /// resumes. False if it has gone.
+    async fn send_progress(&mut self) -> bool {
+        self.progress_due = None;
+        let message = pb::WatchResponse {
+            last_row: self.last_row,
+            ..Default::default()
+        };
+        self.sender.send(message).await.is_ok()
     }
 }
 

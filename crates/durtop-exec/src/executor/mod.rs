@@ -2,6 +2,7 @@
 
 mod cells;
 mod page;
+mod plans;
 mod probes;
 mod tasks;
 #[cfg(test)]
@@ -23,6 +24,7 @@ use tokio::sync::{OwnedSemaphorePermit, Semaphore, mpsc};
 use crate::data::Tables;
 use crate::session::Work;
 use crate::wire;
+use plans::Plans;
 use tasks::Tasks;
 
 /// The threads, for each core, that calls may have beyond their first. Some wait for a cold shard,
@@ -38,6 +40,7 @@ pub struct Executor {
     turns: Arc<Turns>,
     /// A call never waits for these: it does without.
     helpers: Arc<Semaphore>,
+    plans: Arc<Plans>,
     tasks_done: AtomicU64,
     running_calls: AtomicU64,
 }
@@ -56,6 +59,7 @@ impl Executor {
             cores,
             turns: Turns::new(cores),
             helpers: Arc::new(Semaphore::new(HELPERS_PER_CORE * cores)),
+            plans: Plans::new().into(),
             tasks_done: AtomicU64::new(0),
             running_calls: AtomicU64::new(0),
         })
@@ -77,7 +81,7 @@ impl Executor {
         self.running_calls.fetch_add(1, Ordering::Relaxed);
         let job = Arc::new(Job {
             executor: self.clone(),
-            tasks: Tasks::new(data, work),
+            tasks: Tasks::new(data, work, self.plans.clone()),
             stop: stop.clone(),
             served: Served::default(),
             next: AtomicUsize::new(0),

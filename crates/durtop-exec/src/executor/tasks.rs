@@ -2,7 +2,10 @@
 
 use std::sync::{Arc, OnceLock};
 
-use durtop_core::internal::{Cache, Engine, Interval, Placed, Preparation, Prepared, Stop, Table};
+use durtop_core::internal::{
+    Cache, Engine, Interval, Placed, Preparation, Prepared, SCATTER_LEVELS, Stop, Table, Task,
+    Tuning,
+};
 use durtop_core::{Error, ErrorKind, Result};
 use durtop_proto::v1 as pb;
 use durtop_proto::v1::task::Kind;
@@ -10,6 +13,7 @@ use durtop_proto::v1::work_response::Outcome;
 
 use super::cells::ShardCells;
 use super::page::ShardQuery;
+use super::plans::Plans;
 use super::probes::answer_probes;
 use crate::data::Tables;
 use crate::request::{Compiled, sampler};
@@ -24,20 +28,21 @@ pub struct Tasks {
     pub list: Vec<pb::Task>,
     data: Arc<dyn Tables>,
     queries: Vec<LazyQuery>,
+    plans: Arc<Plans>,
 }
 
 /// A query that is compiled by the first task that needs it.
 struct LazyQuery {
     request: pb::QueryRequest,
-    compiled: OnceLock<Result<Compiled>>,
+    compiled: OnceLock<Result<Arc<Compiled>>>,
 }
 
 impl LazyQuery {
-    fn compiled(&self, data: &dyn Tables) -> Result<&Compiled> {
-        let compile = || Compiled::new(&self.request, data.outline());
+    fn compiled(&self, plans: &Plans, data: &dyn Tables) -> Result<&Compiled> {
+        let compile = || plans.compiled(&self.request, data.outline());
         self.compiled
             .get_or_init(compile)
-            .as_ref()
+            .as_deref()
             .map_err(Error::clone)
     }
 }
@@ -67,13 +72,14 @@ fn malformed() -> Error {
 }
 
 impl Tasks {
-    pub fn new(data: Arc<dyn Tables>, work: Work) -> Self {
+    pub fn new(data: Arc<dyn Tables>, work: Work, plans: Arc<Plans>) -> Self {
         let lazy = |request| LazyQuery {
             request,
             compiled: OnceLock::new(),
         };
         Self {
             list: work.tasks,
+            plans,
             data,
             queries: work.queries.into_iter().map(lazy).collect(),
         }
@@ -105,7 +111,7 @@ impl Tasks {
                     &*data.coverage(number, cache)?,
                 ))));
             }
-            Kind::Sample(runs) => return self.sample(query()?, task, cache, *runs),
+            Kind::Sample(_) | Kind::Scatter(_) => return self.sample(query()?, task, cache),
             Kind::MakeCarry(_) => return self.make_carry(query()?, task, cache),
             // The coordinator then tries another worker, which may be of its own release.
             Kind::Page(_) | Kind::Probes(_) => {
@@ -115,7 +121,7 @@ impl Tasks {
             Kind::Hits(_) | Kind::Counts(_) | Kind::Summit(_) | Kind::Cells(_) => {}
         }
 
-        let compiled = query()?.compiled(data)?;
+        let compiled = query()?.compiled(&self.plans, data)?;
         let preparation = compiled.query.preparation.as_deref();
         let Some(records) = self.records(task, &compiled.ranked_columns, preparation, cache)?
         else {
@@ -135,13 +141,25 @@ impl Tasks {
             }
             return cells.page(ask).map(|page| reply(Outcome::Page(page)));
         }
+        let own_task = match kind {
+            Kind::Hits(_) => Task::Page(records.table.within(records.times).len()),
+            Kind::Counts(ask) => Task::Probes(
+                ask.lists
+                    .iter()
+                    .map(|list| wire::Floats::new(&list.bars).count())
+                    .sum(),
+            ),
+            _ => Task::Any,
+        };
         let shard_query = ShardQuery {
-            engine: Engine::new(
+            engine: Engine::for_task(
                 &records.table,
                 cache,
                 &compiled.query,
                 data.indexing(),
                 stop.clone(),
+                Tuning::SHIPPED,
+                own_task,
             )?,
             cells,
             compiled,
@@ -215,7 +233,6 @@ impl Tasks {
         query: &LazyQuery,
         task: &pb::Task,
         cache: &Cache,
-        runs: u32,
     ) -> Result<pb::WorkResponse> {
         let data = &*self.data;
         let sampler = sampler(&query.request, data.outline())?;
@@ -224,9 +241,27 @@ impl Tasks {
         else {
             return Ok(reply(Outcome::NeedsCarry(true)));
         };
-        let runs = MOST_RECORDS.min(runs) as usize;
-        let marks = sampler.sample(&records.table, cache, data.indexing(), records.times, runs)?;
-        Ok(reply(Outcome::Marks(wire::encode_marks(marks))))
+        let Records { table, times, .. } = &records;
+        let marks = match &task.kind {
+            Some(Kind::Sample(runs)) => {
+                let runs = MOST_RECORDS.min(*runs) as usize;
+                wire::encode_marks(sampler.sample(table, cache, data.indexing(), *times, runs)?)
+            }
+            Some(Kind::Scatter(pb::ScatterTask { columns, groups })) => {
+                let most_columns = MOST_RECORDS as usize / SCATTER_LEVELS / groups.len().max(1);
+                let columns = most_columns.min(*columns as usize);
+                let scatters = sampler.scatter(table, cache, *times, groups, columns)?;
+                let places = (0..).zip(&scatters).take(groups.len());
+                pb::Marks {
+                    groups: places
+                        .flat_map(|(place, marks)| vec![place; marks.len()])
+                        .collect(),
+                    ..wire::encode_marks(scatters.concat())
+                }
+            }
+            _ => return Err(malformed()),
+        };
+        Ok(reply(Outcome::Marks(marks)))
     }
 }
 

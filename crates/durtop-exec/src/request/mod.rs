@@ -5,6 +5,8 @@ mod columns;
 mod order;
 mod standing;
 
+use std::cell::Cell;
+
 use durtop_core::internal::{Query, Sampler};
 use durtop_core::{Algorithm, Question, Result, Ties};
 use durtop_proto::v1 as pb;
@@ -24,21 +26,28 @@ pub struct Compiled {
     pub ranked_columns: Vec<usize>,
     /// Those that are fetched for an answer: the selected ones, `_row`, and any that `having` reads.
     pub fetched_columns: Vec<usize>,
+    /// It has a range for `minmax` or the time for `last` in it, and so holds for one snapshot only.
+    pub depends_on_rows: bool,
 }
 
 impl Compiled {
     pub fn new(request: &pb::QueryRequest, data: &dyn Outline) -> Result<Self> {
         let schema = data.schema();
-        let query = Query::new(
-            question(request)?,
-            schema,
-            &|column| data.range(column),
-            &|| data.last_time(),
-        )?;
+        let depends_on_rows = Cell::new(false);
+        let range = |column| {
+            depends_on_rows.set(true);
+            data.range(column)
+        };
+        let last_time = || {
+            depends_on_rows.set(true);
+            data.last_time()
+        };
+        let query = Query::new(question(request)?, schema, &range, &last_time)?;
         let extras = Extras {
             durability: request.durability,
             claims: request.claims,
             rival: request.rival,
+            group: request.group_names,
         };
         let records = query.schema(schema);
         let shown = query
@@ -53,6 +62,7 @@ impl Compiled {
         Ok(Self {
             ranked_columns: query.ranked_columns(schema),
             fetched_columns,
+            depends_on_rows: depends_on_rows.get(),
             query,
             columns,
         })

@@ -7,7 +7,8 @@ use durtop_oracle::seeds;
 use rand::RngExt;
 
 use crate::harness::{
-    Scratch, Server, assert_contains, assert_ends_with, eventually, without_header,
+    BothWays, Scratch, Server, assert_contains, assert_ends_with, eventually, rows_and_scores,
+    without_header,
 };
 
 /// Starts a command that writes to the files `NAME.out` and `NAME.err`. It is killed when dropped.
@@ -301,4 +302,28 @@ fn a_dataset_keeps_only_its_last_span() {
         &run("query d --score v --back all --format csv"),
         "_complete\n2024-03-01,3,3,3.0,1,true\n2024-03-30,4,4,4.0,1,true\n",
     );
+}
+
+#[test]
+fn a_query_that_is_asked_again_sees_new_ranges_times_and_types() {
+    let both = BothWays::new();
+    let ask = |flags: &str| {
+        rows_and_scores(
+            &both
+                .run(&format!("query d --back 0 --format csv {flags}"))
+                .ok(),
+        )
+    };
+    let questions = [
+        "--score 'minmax(v)'",
+        "--score v --last 1",
+        "--score v --where 'v > 2'",
+    ];
+    both.scratch
+        .write("first", "t,v\n1,0\n2,2\n")
+        .write("second", "t,v\n3,2.5\n");
+    both.run("load first --dataset d --time t").ok();
+    assert_eq!(questions.map(ask), ["1:0 2:1", "2:2", ""]);
+    both.run("load second --dataset d --append").ok();
+    assert_eq!(questions.map(ask), ["1:0 2:0.8 3:1", "3:2.5", "3:2.5"]);
 }
