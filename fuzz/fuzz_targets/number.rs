@@ -10,6 +10,7 @@ mod cell;
 #[path = "../../crates/durtop-input/src/options.rs"]
 mod options;
 
+use durtop_core::internal::written::{NumbersInText, Style, TextMark};
 use durtop_core::internal::{parse_decimal, write_decimal};
 use options::DecimalMark;
 
@@ -23,6 +24,26 @@ fn read(text: &str, mark: DecimalMark) -> Option<f64> {
 libfuzzer_sys::fuzz_target!(|text: &str| {
     // No other reader takes a decimal comma, so this one has only not to panic.
     read(text, DecimalMark::Comma);
+
+    for style in [
+        Style::Scaled,
+        Style::Marked,
+        Style::Unit("m".into()),
+        Style::Duration,
+    ] {
+        for mark in [TextMark::Unknown, TextMark::Comma, TextMark::Disputed] {
+            let numbers = NumbersInText {
+                style: style.clone(),
+                mark,
+                ..NumbersInText::default()
+            };
+            // A bare number reads the same in every style.
+            let number = numbers.read(text, &mut String::new());
+            if let Some(integer) = cell::plain_integer(text.as_bytes()) {
+                assert_eq!(number, Some(integer as f64));
+            }
+        }
+    }
 
     let full = read(text, DecimalMark::Point);
     if let Some(integer) = cell::plain_integer(text.as_bytes()) {

@@ -49,6 +49,7 @@ libfuzzer_sys::fuzz_target!(|text: &str| {
             pattern,
             unit,
             is_time_column: true,
+            zone: Some(&zone),
         };
         if let Some(moment) = reader.read(text, order) {
             check_round_trip(&clock, moment.instant(&zone), order);

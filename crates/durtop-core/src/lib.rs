@@ -70,7 +70,7 @@ pub mod internal {
     pub use crate::derived::DatePart;
     pub use crate::engine::{
         BestProbed, Cursor, Effort, Engine, Hit, Indexing, Mark, Page, Probe, ProbeCount, Rival,
-        Sampler,
+        SCATTER_LEVELS, Sampler, Task,
     };
     pub use crate::error::quoted;
     pub use crate::expr::{quoted_name, split_list, tidied};

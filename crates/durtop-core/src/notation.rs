@@ -6,6 +6,8 @@
 
 use serde::{Deserialize, Serialize};
 
+use crate::written::NumbersInText;
+
 /// Manifests store these names. Values that came with types have the default.
 #[derive(Clone, Debug, Default, PartialEq, Eq, Serialize, Deserialize)]
 #[serde(default)]
@@ -28,6 +30,12 @@ pub struct Notation {
     /// Absent if every cell reads the same with either decimal mark.
     #[serde(skip_serializing_if = "Option::is_none")]
     pub decimal_mark: Option<ChosenMark>,
+    /// Some values were 32-bit floats, in which the 3.1 that was meant is 3.0999999.
+    #[serde(skip_serializing_if = "is_false")]
+    pub single_floats: bool,
+    /// For text, how its cells are read where a number is needed, if that is known.
+    #[serde(skip_serializing_if = "Option::is_none")]
+    pub numbers: Option<NumbersInText>,
 }
 
 /// The decimal mark that a column was read with, and why.
@@ -66,7 +74,17 @@ impl Notation {
             }
             (own, later) => own.or(later),
         };
+        let numbers = match (&self.numbers, &later.numbers) {
+            (Some(own), Some(later)) => Some(own.merged(later)),
+            (None, Some(later)) => Some(NumbersInText {
+                has_words: true,
+                ..later.clone()
+            }),
+            (own, None) => own.clone(),
+        };
         Self {
+            numbers,
+            single_floats: self.single_floats || later.single_floats,
             missing_marks: self.missing_marks || later.missing_marks,
             trimmed: self.trimmed || later.trimmed,
             respelled: self.respelled || later.respelled,
