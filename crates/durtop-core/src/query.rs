@@ -44,6 +44,8 @@ pub(crate) struct Scoring {
     pub preparation: Option<Arc<Preparation>>,
     /// Negated if the lowest is best.
     pub score: Score,
+    /// A plain sample has no use for groups, and so does not fail with them.
+    pub by: Result<Grouping>,
 }
 
 impl Scoring {
@@ -54,7 +56,7 @@ impl Scoring {
         last_time: LastTime<'_>,
     ) -> Result<Self> {
         let zone = schema.zone_or(&question.tz)?;
-        let source = Scope::new(schema, &zone, ranges);
+        let source = Scope::new(schema, &zone, ranges).behind(&question.filter);
         let preparation = Preparation::new(question, source)?.map(Arc::new);
         let score = in_scope(&preparation, source, |scope| {
             scope.score(&question.score, question.lowest)
@@ -69,13 +71,18 @@ impl Scoring {
                 &question.filter
             };
             selection.filter = preparation.in_scope(source, |scope| {
-                given("where", text, |text| scope.condition(text))
+                given("where", text, |text| scope.filter(text))
             })?;
         }
+        let entries = preparation
+            .as_ref()
+            .map_or(&question.by, |preparation| &preparation.by_entries);
+        let by = in_scope(&preparation, source, |scope| Grouping::new(entries, scope));
         Ok(Self {
             selection,
             preparation,
             score,
+            by: by.map_err(|error| error.within("by")),
         })
     }
 }
@@ -143,6 +150,7 @@ impl Query {
         last_time: LastTime<'_>,
     ) -> Result<Self> {
         question.check()?;
+        question.quote_score_if_a_name(schema);
         if question.ties_first {
             question.ties = Ties::Share;
         }
@@ -156,19 +164,16 @@ impl Query {
                 },
             preparation,
             score,
+            by,
         } = Scoring::new(&question, schema, ranges, last_time)?;
-        let source = Scope::new(schema, &zone, ranges);
-        let entries = preparation
-            .as_ref()
-            .map_or(&question.by, |preparation| &preparation.by_entries);
-        let by = in_scope(&preparation, source, |scope| Grouping::new(entries, scope));
+        let source = Scope::new(schema, &zone, ranges).behind(&question.filter);
         let having = in_scope(&preparation, source, |scope| {
             given("having", &question.having, |text| {
                 Having::new(text, scope, question.rival)
             })
         });
         Ok(Self {
-            by: by.map_err(|error| error.within("by"))?,
+            by: by?,
             min_history: min_history_of(&question, &window.clock)?,
             having: having?,
             question,
@@ -300,11 +305,28 @@ impl Question {
         Ok(())
     }
 
+    /// Takes a score such as `Adj Close` or `Close/Last` as a column's name, if there is such a column
+    /// and the text fails as an expression.
+    pub(crate) fn quote_score_if_a_name(&mut self, schema: &Schema) {
+        let is_sound = parse(&self.score).is_ok_and(|expr| {
+            let mut has_its_columns = true;
+            expr.columns(true, &mut |name, _| {
+                has_its_columns &= schema.find(name).is_ok()
+            });
+            has_its_columns
+        });
+        if !is_sound && let Ok(column) = schema.find(&self.score) {
+            self.score = format!("\"{}\"", schema.field(column).name.replace('"', "\"\""));
+        }
+    }
+
     /// Visits the name of each column that it reads, and says whether it must hold numbers.
     #[doc(hidden)]
     pub fn columns(&self, mut visit: impl FnMut(&str, bool)) -> Result<()> {
-        if let Some(score) = given("score", &self.score, parse)? {
-            score.columns(true, &mut visit);
+        match parse(&self.score) {
+            Ok(score) => score.columns(true, &mut visit),
+            // Only the data tells whether it is a mistake or a name.
+            Err(_) => visit(&self.score, true),
         }
         if let Some(filter) = given("where", &self.filter, parse)? {
             filter.columns(false, &mut visit);

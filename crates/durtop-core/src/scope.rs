@@ -3,6 +3,7 @@
 use std::cell::Cell;
 
 use crate::bounds::Bounds;
+use crate::derived::Needed;
 use crate::error::Result;
 use crate::expr::{Expr, parse};
 use crate::filter::Filter;
@@ -21,6 +22,8 @@ pub struct Scope<'a> {
     pub ranges: Ranges<'a>,
     /// Texts that stand for other expressions than they parse to: see [`crate::series`].
     pub replaced: &'a [(String, Expr)],
+    /// The rows in which a column of text must have numbers, if it is used as numbers.
+    pub needed: Needed<&'a str>,
 }
 
 impl<'a> Scope<'a> {
@@ -30,7 +33,25 @@ impl<'a> Scope<'a> {
             zone,
             ranges,
             replaced: &[],
+            needed: Needed::Every,
         }
+    }
+
+    /// The scope of expressions that matter only in the rows that pass a filter, if one is given.
+    pub fn behind(self, filter: &'a str) -> Self {
+        if filter.trim().is_empty() {
+            return self;
+        }
+        Self {
+            needed: Needed::Passing(filter),
+            ..self
+        }
+    }
+
+    /// Compiles `--where`.
+    pub fn filter(self, source: &str) -> Result<Filter> {
+        let needed = Needed::Undecided(source);
+        Scope { needed, ..self }.condition(source)
     }
 
     /// Parses an expression, and compiles it in the way of `bind`.
@@ -58,6 +79,8 @@ impl<'a> Scope<'a> {
             zone: self.zone,
             ranges: self.ranges,
             infinity_counts: false,
+            wants_numbers: false,
+            needed: self.needed,
             steps: &Cell::new(0),
         };
         bind(binder, expr)

@@ -57,7 +57,7 @@ impl Selection {
             )));
         }
         let scope = Scope::new(schema, &zone, ranges);
-        let filter = given("where", text.filter, |source| scope.condition(source))?;
+        let filter = given("where", text.filter, |source| scope.filter(source))?;
         Ok(Self {
             interval,
             zone,

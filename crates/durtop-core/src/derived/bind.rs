@@ -59,7 +59,13 @@ impl Binder<'_> {
             return self.choice(&branches);
         }
         match &expr.node {
-            Node::Column(name) => self.column(expr, name).map(Source::Stored),
+            Node::Column(name) => {
+                let column = self.column(expr, name)?;
+                if self.wants_numbers && self.schema.field(column).kind == Kind::Text {
+                    return self.numbers_in(expr, column);
+                }
+                Ok(Source::Stored(column))
+            }
             Node::Text(text) => Ok(literal(
                 Kind::Text,
                 LargeStringArray::from(vec![text.as_str()]),
@@ -88,7 +94,11 @@ impl Binder<'_> {
         let (Some(part), [argument]) = (DatePart::named(name), arguments) else {
             return Err(self.fault(expr, format!("{name} takes one date or timestamp column")));
         };
-        let of = self.source(argument)?;
+        let binder = Binder {
+            wants_numbers: false,
+            ..*self
+        };
+        let of = binder.source(argument)?;
         let kind = of.kind(self.schema);
         if !kind.is_temporal() {
             let what = match of.stored().map(|column| self.schema.field(column)) {

@@ -67,6 +67,14 @@ impl Derived {
             } => Arc::new(arithmetic(score, *infinity_counts, view)?),
             Recipe::Choice(cases) => choose(cases, self.kind, view)?,
             Recipe::Literal(cell) => take(cell, &UInt32Array::from_value(0, rows), None)?,
+            Recipe::FromText(text) => {
+                let cells = array(&Source::Stored(text.column), view)?;
+                let verdicts = text
+                    .filter()
+                    .map(|filter| truth(filter, view))
+                    .transpose()?;
+                Arc::new(text.read(cells.as_string(), verdicts.as_ref())?)
+            }
         })
     }
 }

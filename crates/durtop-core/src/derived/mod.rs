@@ -1,5 +1,5 @@
-//! Columns that are worked out from others: conditions as numbers, parts of dates, `if` and
-//! `coalesce`.
+//! Columns that are worked out from others: conditions as numbers, parts of dates, `if`,
+//! `coalesce`, and the numbers in text.
 //!
 //! A score's program only does arithmetic. Whatever else an expression needs becomes such a column,
 //! which is an input like any other. So it is cached and indexed, and the engine knows nothing of it.
@@ -7,6 +7,7 @@
 mod bind;
 mod compute;
 mod date_part;
+mod from_text;
 
 use std::cmp::Ordering;
 use std::fmt;
@@ -16,7 +17,9 @@ use arrow_array::ArrayRef;
 
 pub use bind::{Branch, When, branches};
 pub use date_part::DatePart;
+pub use from_text::Needed;
 
+use self::from_text::FromText;
 use crate::filter::Filter;
 use crate::kind::Kind;
 use crate::schema::Schema;
@@ -54,11 +57,15 @@ enum Recipe {
         zone: Zone,
     },
     /// Floats, with NaN for a missing one. A stored infinity is missing too, unless it `counts`.
-    Arithmetic { score: Score, infinity_counts: bool },
+    Arithmetic {
+        score: Score,
+        infinity_counts: bool,
+    },
     /// The value of the first case that applies, or else null.
     Choice(Vec<Case>),
     /// The one cell that every row has.
     Literal(ArrayRef),
+    FromText(Box<FromText>),
 }
 
 #[derive(Debug)]
@@ -76,6 +83,10 @@ impl Source {
             Recipe::Arithmetic { score, .. } => score.stored_columns(),
             Recipe::Choice(cases) => cases.iter().flat_map(Case::columns).collect(),
             Recipe::Literal(_) => Vec::new(),
+            Recipe::FromText(text) => {
+                let of_filter = text.filter().map_or(Vec::new(), Filter::columns);
+                [vec![text.column], of_filter].concat()
+            }
         };
         columns.sort_unstable();
         columns.dedup();

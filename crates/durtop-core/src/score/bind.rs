@@ -4,7 +4,7 @@ use std::cell::Cell;
 
 use super::{Binary, Op, Program, SAFE_MAGNITUDES, Score, Unary};
 use crate::bounds::Bounds;
-use crate::derived::{self, DatePart, Source};
+use crate::derived::{self, DatePart, Needed, Source};
 use crate::error::{Error, Result, quoted};
 use crate::expr::{Arithmetic, Expr, Node, fault};
 use crate::schema::{Schema, nearest};
@@ -45,6 +45,9 @@ pub struct Binder<'a> {
     pub ranges: Ranges<'a>,
     /// An infinite cell is a value, as in conditions and groups, rather than missing.
     pub infinity_counts: bool,
+    /// The values that `if` or `coalesce` chooses from are to be numbers, even in a column of text.
+    pub wants_numbers: bool,
+    pub needed: Needed<&'a str>,
     /// The pieces that have been compiled so far.
     pub steps: &'a Cell<usize>,
 }
@@ -187,7 +190,7 @@ impl Binder<'_> {
                 _ => return Err(self.fault(expr, "this number is too large")),
             },
             Node::Boolean(value) => ops.list.push(Op::Constant(f64::from(*value))),
-            Node::Column(_) => ops.input(Source::Stored(self.numeric_column(expr)?)),
+            Node::Column(name) => ops.input(self.numbers_in(expr, self.column(expr, name)?)?),
             node if node.is_condition() => self.derived_input(expr, ops)?,
             Node::Negate(inner) => {
                 self.emit(inner, ops)?;
@@ -213,7 +216,11 @@ impl Binder<'_> {
     }
 
     fn derived_input(&self, expr: &Expr, ops: &mut Ops) -> Result<()> {
-        let source = self.source(expr)?;
+        let binder = Binder {
+            wants_numbers: true,
+            ..*self
+        };
+        let source = binder.source(expr)?;
         let kind = source.kind(self.schema);
         if !kind.is_numeric() {
             return Err(self.fault(

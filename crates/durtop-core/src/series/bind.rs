@@ -8,7 +8,7 @@ use super::periods::Periods;
 use super::stage::{Function, Stage};
 use super::tally::Summary;
 use crate::bounds::Bounds;
-use crate::derived::Source;
+use crate::derived::{Needed, Source};
 use crate::error::{Error, Result};
 use crate::expr::{Expr, Node, parse};
 use crate::filter::Filter;
@@ -105,7 +105,7 @@ impl Preparation {
             Some(column) => schema.field(number_of(column)).name.clone(),
             None => (*entry).to_owned(),
         };
-        let source_filter = given("where", &question.filter, |text| source.condition(text))?;
+        let source_filter = given("where", &question.filter, |text| source.filter(text))?;
         let aggregates = calls.aggregates.iter().map(|call| {
             let argument = call.bind(source, |binder, expr| {
                 summarised(call.function, binder, expr)
@@ -160,12 +160,18 @@ impl Preparation {
                 argument,
             };
             let kind = stage.kind(&self.schema);
-            Arc::make_mut(&mut self.schema).fields[column].kind = kind;
+            let notation = match (stage.function, stage.argument.stored()) {
+                (Function::Lag(_), Some(own)) => self.schema.field(own).notation.clone(),
+                _ => None,
+            };
+            let field = &mut Arc::make_mut(&mut self.schema).fields[column];
+            field.kind = kind;
+            field.notation = notation;
             self.stages.push(stage);
         }
         if self.periods.is_none() {
             let filter = self.in_scope(source, |scope| {
-                given("where", &question.filter, |text| scope.condition(text))
+                given("where", &question.filter, |text| scope.filter(text))
             })?;
             self.filter = filter.map(Source::truth);
         }
@@ -195,6 +201,11 @@ impl Preparation {
             schema: &self.schema,
             ranges: &ranges,
             replaced: &self.replaced,
+            // Periods are made of the rows that pass.
+            needed: match self.periods {
+                Some(_) => Needed::Every,
+                None => source.needed,
+            },
             ..source
         })
     }
@@ -219,7 +230,7 @@ fn summarised(summary: Summary, binder: Binder<'_>, expr: &Expr) -> Result<Sourc
         return Ok(source);
     }
     if summary != Summary::Count {
-        // This fails, and says what the values are instead.
+        // This reads the numbers in text, or else says what the values are instead.
         return binder
             .score(expr, false)
             .map(|score| Source::arithmetic(score, false));

@@ -17,10 +17,15 @@ const LOAD_TOGETHER: &str = "load all the files together with --replace";
 pub fn join(dataset: &Dataset, column: usize, new: &Field) -> Result<Field> {
     let old = dataset.schema.field(column);
     let kind = widen(dataset, column, new.kind);
+    let mut old_notation = stored_notation(dataset, column);
+    if kind == Kind::Text && old.kind == Kind::Digits {
+        // Its old cells are all plain numbers.
+        old_notation.numbers = Some(Default::default());
+    }
     let joint = Joint {
         kind,
         old_kind: old.kind,
-        old: stored_notation(dataset, column),
+        old: old_notation,
         new_kind: new.kind,
         new: new.notation.clone().unwrap_or_default(),
     };
