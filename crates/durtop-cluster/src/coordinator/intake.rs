@@ -5,13 +5,13 @@ use std::sync::Arc;
 use arrow_array::cast::AsArray;
 use arrow_array::types::Int64Type;
 use arrow_array::{Array, ArrayRef, Int64Array, RecordBatch};
-use arrow_schema::{FieldRef, SchemaRef};
+use arrow_schema::{DataType, FieldRef, SchemaRef};
 use bytes::Bytes;
 use durtop_core::internal::{
-    Field, Kind, Notation, ROW, Schema, Zone, convert, find_column, listed, quoted,
+    Field, Kind, Notation, ROW, Schema, Zone, find_column, listed, quoted,
 };
 use durtop_core::{Error, Result};
-use durtop_input::{guarded, kind_of, normalise, usable_names};
+use durtop_input::{guarded, has_wide_ids, kind_of, normalise_as, usable_names};
 use durtop_proto::{ipc, v1 as pb};
 use durtop_store::{Snapshot, Staging, join};
 
@@ -50,7 +50,18 @@ impl Intake {
     pub fn start(begin: &pb::LoadBegin, base: Option<&Snapshot>, first: Bytes) -> Result<Self> {
         let (sent, batches) = decode(first)?;
         let source_columns = sent.fields().len().saturating_sub(begin.numbered.into());
-        let fields = source_fields(&sent.fields()[..source_columns])?;
+        let mut fields = source_fields(&sent.fields()[..source_columns])?;
+        for (column, field) in fields.iter_mut().enumerate() {
+            let is_time = find_column([field.name.as_str()].into_iter(), &begin.time).is_ok();
+            if base.is_none()
+                && !is_time
+                && batches
+                    .iter()
+                    .any(|batch| has_wide_ids(batch.column(column)))
+            {
+                field.kind = Kind::Digits;
+            }
+        }
         let zone = match base {
             Some(base) => base.schema.zone_or(&begin.tz)?,
             None => begin.tz.parse()?,
@@ -109,8 +120,7 @@ impl Intake {
         let schema = self.staging.schema().clone();
         let mut columns = Vec::with_capacity(self.places.len() + 1);
         for (field, &place) in schema.fields.iter().zip(&self.places) {
-            let column = normalise(batch.column(place), &self.zone)
-                .and_then(|column| convert(&column, field.kind, &self.zone))
+            let column = normalise_as(batch.column(place), field.kind, &self.zone)
                 .map_err(|error| error.within(format_args!("column {}", quoted(&field.name))))?;
             columns.push(column);
         }
@@ -199,7 +209,10 @@ fn source_fields(sent: &[FieldRef]) -> Result<Vec<Field>> {
 
 fn notation_of(field: &FieldRef) -> Result<Notation> {
     let Some(json) = field.metadata().get(ipc::NOTATION) else {
-        return Ok(Notation::default());
+        return Ok(Notation {
+            single_floats: *field.data_type() == DataType::Float32,
+            ..Notation::default()
+        });
     };
     serde_json::from_str(json).map_err(|cause| {
         let name = quoted(field.name());

@@ -6,6 +6,7 @@ use super::like::Pattern;
 use super::list::List;
 use super::term::Terms;
 use super::{Filter, Operand};
+use crate::bounds::Bounds;
 use crate::derived::{Branch, When, branches};
 use crate::error::{Result, quoted};
 use crate::expr::{Comparison, Expr, MAX_LENGTH, Node};
@@ -224,11 +225,52 @@ impl FilterBinder<'_> {
             (Side::Text(_) | Side::Numeric, Side::Column(..)) => {
                 self.compare_plain(right, comparison.mirrored(), left)
             }
+            (Side::Column(column, Kind::Float), _)
+                if let Some(meanings) = self.single_float_meanings(column, right) =>
+            {
+                self.compare_with_either(left, comparison, right, meanings)
+            }
             (Side::Column(column, kind), _) => match self.exact_operand(kind, right, right_side)? {
                 Some(operand) => Ok(Filter::Exact(column, comparison, operand)),
                 None => self.compare_numbers(left, comparison, right),
             },
             _ => self.compare_numbers(left, comparison, right),
+        }
+    }
+
+    /// The two values that stand for a literal in a column with 32-bit floats: its nearest float of each
+    /// size. That is so only if the literal is how such a float prints.
+    fn single_float_meanings(&self, column: usize, literal: &Expr) -> Option<Bounds> {
+        let notation = self.binder.schema.field(column).notation.as_ref()?;
+        let double = float_literal(literal).filter(|_| notation.single_floats)?;
+        let single = double as f32;
+        let widened = f64::from(single);
+        (widened != double && single.to_string().parse() == Ok(double))
+            .then(|| Bounds::new(widened.min(double), widened.max(double)))
+    }
+
+    /// Compares with a literal that equals both ends of `meanings`.
+    fn compare_with_either(
+        &self,
+        value: &Expr,
+        comparison: Comparison,
+        literal: &Expr,
+        meanings: Bounds,
+    ) -> Result<Filter> {
+        let with = |number: f64| {
+            let number = Expr::new(literal.at, Node::Number(format!("{number:e}")));
+            Result::Ok(Filter::Floats(
+                self.arithmetic(value)?,
+                comparison,
+                self.arithmetic(&number)?,
+            ))
+        };
+        let Bounds { low, high } = meanings;
+        match comparison {
+            Comparison::Less | Comparison::GreaterOrEqual => with(low),
+            Comparison::Greater | Comparison::LessOrEqual => with(high),
+            Comparison::Equal => Ok(Filter::FloatIn(self.arithmetic(value)?, vec![low, high])),
+            Comparison::NotEqual => Ok(Filter::And(vec![with(low)?, with(high)?])),
         }
     }
 
@@ -343,6 +385,14 @@ fn numeric(expr: &Expr) -> Expr {
         other => other.clone(),
     };
     Expr { at: expr.at, node }
+}
+
+fn float_literal(expr: &Expr) -> Option<f64> {
+    match &numeric(expr).node {
+        Node::Number(text) => text.parse().ok(),
+        Node::Negate(inner) => float_literal(inner).map(|value| -value),
+        _ => None,
+    }
 }
 
 /// A literal number in billionths, if it has no more places than that.

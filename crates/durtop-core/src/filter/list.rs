@@ -54,6 +54,7 @@ fn as_set(equals: &Filter) -> Option<Filter> {
         &Filter::Exact(column, _, Operand::Literal(value)) => {
             Some(Filter::ExactIn(column, vec![value]))
         }
+        Filter::FloatIn(..) => Some(equals.clone()),
         Filter::Floats(value, _, literal) => {
             Some(Filter::FloatIn(value.clone(), vec![constant_of(literal)?]))
         }
