@@ -44,12 +44,22 @@ impl Client {
         query: Query,
         points: u32,
     ) -> Result<proto::SampleResponse> {
-        let Query(mut query) = query;
-        query.dataset = dataset.to_owned();
+        let Query(query) = query;
         let message = proto::SampleRequest {
             query: Some(query),
             points,
+            ..Default::default()
         };
+        self.sample_with(dataset, message).await
+    }
+
+    /// Like [`Self::sample`], with any of the request's fields, such as those for a scatter.
+    pub async fn sample_with(
+        &self,
+        dataset: &str,
+        mut message: proto::SampleRequest,
+    ) -> Result<proto::SampleResponse> {
+        message.query.get_or_insert_default().dataset = dataset.to_owned();
         let send = |request| async { self.query_service().sample(request).await };
         self.call_with_retries(message, send).await
     }

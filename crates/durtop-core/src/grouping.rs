@@ -5,6 +5,7 @@ use crate::error::{Error, Result, quoted};
 use crate::expr::{Node, parse, split_list, tidied};
 use crate::schema::Schema;
 use crate::scope::Scope;
+use crate::table::group_values;
 
 /// Each expression takes a column's memory while the groups are made.
 const MOST_EXPRESSIONS: usize = 32;
@@ -63,6 +64,25 @@ impl Grouping {
             )));
         }
         Ok(())
+    }
+
+    /// What `_group` calls the group with this key, such as `team = LAL, month(date) = 7`.
+    pub fn name_of(&self, key: &[u8]) -> String {
+        let entry = |(label, value): (&String, Option<&str>)| match value {
+            None => format!("{label} is missing"),
+            // Otherwise two groups could have one name.
+            Some(value) if value.is_empty() || value.contains([',', '\'']) => {
+                format!("{label} = '{}'", value.replace('\'', "''"))
+            }
+            Some(value) => format!("{label} = {value}"),
+        };
+        let entries: Vec<String> = self
+            .labels
+            .iter()
+            .zip(group_values(key))
+            .map(entry)
+            .collect();
+        entries.join(", ")
     }
 
     pub fn is_empty(&self) -> bool {

@@ -1,8 +1,13 @@
 //! Thins a score over time to a few points, for a plot. It needs no window and no k.
 
+use std::ops::Range;
+use std::sync::Arc;
+
+use super::scatter::thin;
 use super::{Indexing, Mark, scorer};
 use crate::error::Result;
 use crate::filter::Filter;
+use crate::grouping::Grouping;
 use crate::index::{Inputs, ScoreIndex};
 use crate::problem::{Scored, TopK};
 use crate::query::{Scoring, source_columns};
@@ -15,7 +20,6 @@ use crate::selection::{LastTime, Selection};
 use crate::series::Preparation;
 use crate::table::{Cache, Table, View};
 use crate::time::{Direction, Interval};
-use std::sync::Arc;
 
 /// A question's score on the rows that it selects.
 #[derive(Clone, Debug)]
@@ -23,6 +27,7 @@ pub struct Sampler {
     pub selection: Selection,
     pub preparation: Option<Arc<Preparation>>,
     score: Score,
+    by: Result<Grouping>,
     lowest: bool,
 }
 
@@ -35,15 +40,19 @@ impl Sampler {
         last_time: LastTime<'_>,
     ) -> Result<Self> {
         question.check_score()?;
+        let mut question = question.clone();
+        question.quote_score_if_a_name(schema);
         let Scoring {
             selection,
             preparation,
             score,
-        } = Scoring::new(question, schema, ranges, last_time)?;
+            by,
+        } = Scoring::new(&question, schema, ranges, last_time)?;
         Ok(Self {
             selection,
             preparation,
             score,
+            by,
             lowest: question.lowest,
         })
     }
@@ -52,6 +61,7 @@ impl Sampler {
     pub fn columns(&self, dataset: &Schema) -> Vec<usize> {
         let mut columns = self.score.stored_columns();
         columns.extend(self.selection.filter.iter().flat_map(Filter::columns));
+        columns.extend(self.by.iter().flat_map(Grouping::columns));
         source_columns(columns, self.preparation.as_deref(), dataset)
     }
 
@@ -88,6 +98,51 @@ impl Sampler {
             }
         }
         cache.stop().fail_if_set().map(|()| marks)
+    }
+
+    /// For each of the named groups, or else once for all the records, enough of those in `times` to
+    /// look like all of them in so many columns of a plot: see [`thin`].
+    pub fn scatter(
+        &self,
+        table: &Table,
+        cache: &Cache,
+        times: Interval,
+        groups: &[String],
+        columns: usize,
+    ) -> Result<Vec<Vec<Mark>>> {
+        let by = match groups {
+            [] => &Grouping::default(),
+            _ => self.by.as_ref().map_err(Clone::clone)?,
+        };
+        let view = View::new(table, cache, &by.sources)?;
+        let inputs = Inputs::new(&self.score, &view)?;
+        let filter = self.selection.filter.as_ref();
+        let mut scorer = scorer(&self.score, filter, &inputs, &view, Indexing::Scan)?;
+        let all_times = view.exact(table.schema().time)?.values;
+        let sign = if self.lowest { -1.0 } else { 1.0 };
+        let mut scatter_of = |rows: Range<usize>| {
+            cache.stop().check()?;
+            let mut scores = Vec::with_capacity(rows.len());
+            scorer.append_scores(rows.clone(), &mut scores);
+            let scored = rows.zip(&scores).filter(|(_, score)| score.is_finite());
+            let marks = scored.map(|(row, score)| Mark {
+                time: all_times.at(row),
+                score: sign * score,
+            });
+            Result::Ok(thin(marks, columns))
+        };
+        let wanted = table.within(times);
+        let Some(all_groups) = &view.groups else {
+            return Ok(vec![scatter_of(wanted)?]);
+        };
+        let mut scatters = vec![Vec::new(); groups.len()];
+        for group in 0..all_groups.count() {
+            let name = by.name_of(all_groups.key(group));
+            if let Some(place) = groups.iter().position(|known| *known == name) {
+                scatters[place] = scatter_of(all_groups.narrow(all_groups.rows(group), &wanted))?;
+            }
+        }
+        Ok(scatters)
     }
 
     fn search(&self, view: &View<'_>, indexing: Indexing) -> Result<Search<'_>> {

@@ -146,6 +146,7 @@ fn shared_columns(batch: &pb::BatchRequest, data: &dyn Outline) -> Result<Result
         durability: batch.durability,
         claims: batch.claims,
         rival: batch.rival,
+        group: false,
     };
     ResultColumns::new(
         source,
@@ -174,6 +175,9 @@ fn with_shared_fields(
         return Err(Error::invalid(format!(
             "{field} holds for the whole batch, so one query cannot set it"
         )));
+    }
+    if query.group_names {
+        return Err(Error::invalid("a batch has no group_names"));
     }
     Ok(pb::QueryRequest {
         tz: batch.tz.clone(),

@@ -271,7 +271,7 @@ fn step_name(kind: &Kind) -> &'static str {
         Kind::Cells(_) => "rows",
         Kind::Coverage(_) => "gaps",
         Kind::MakeCarry(_) => "carry",
-        Kind::Sample(_) => "sample",
+        Kind::Sample(_) | Kind::Scatter(_) => "sample",
         Kind::Warm(_) => "warm",
     }
 }

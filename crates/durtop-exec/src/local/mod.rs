@@ -204,6 +204,7 @@ mod tests {
         let request = pb::SampleRequest {
             query: Some(query),
             points: 2,
+            ..Default::default()
         };
         let sample = Local::new(table(), Indexing::Scan)
             .sample(request)

@@ -19,12 +19,14 @@ pub struct Extras {
     /// `_rival_row`, `_rival_time`, `_rival_score`, `_margin`, and one for each column that is named
     /// in `select`.
     pub rival: bool,
+    /// `_group`.
+    pub group: bool,
 }
 
 impl Extras {
     /// Each of them may lie beyond a shard, so no shard fills it in alone.
     pub fn any(self) -> bool {
-        self.durability || self.claims || self.rival
+        self.durability || self.claims || self.rival || self.group
     }
 }
 
@@ -67,7 +69,8 @@ impl ResultColumns {
         let added = added_columns(source, extras, &shown_of_rivals);
         let shown = |&column: &usize| {
             let own = source.field(column);
-            let is_taken = extras.rival && added.iter().any(|(name, _)| *name == own.name);
+            let is_taken =
+                (extras.rival || extras.group) && added.iter().any(|(name, _)| *name == own.name);
             (
                 if is_taken {
                     source.unused_name(&own.name)
@@ -128,6 +131,9 @@ fn added_columns(
     if extras.durability {
         add("_since", time);
         add("_until", time);
+    }
+    if extras.group {
+        add("_group", Kind::Text);
     }
     if extras.rival {
         add("_rival_row", Kind::Integer);
@@ -255,6 +261,7 @@ mod tests {
     #[test]
     fn extras_come_last() {
         let extras = Extras {
+            group: false,
             durability: true,
             claims: true,
             rival: false,

@@ -82,6 +82,7 @@ pub(crate) fn encode_marks(marks: Vec<Mark>) -> pb::Marks {
     };
     pb::Marks {
         marks: marks.into_iter().map(encode).collect(),
+        groups: Vec::new(),
     }
 }
 
