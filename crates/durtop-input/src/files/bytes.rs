@@ -53,7 +53,7 @@ pub struct Bytes {
 impl Bytes {
     /// Standard input and pipes can be read only once, so they are copied to a temporary file.
     pub fn open(path: &Path) -> Result<Self> {
-        let mut bytes = if path == Path::new(STANDARD_INPUT) {
+        let bytes = if path == Path::new(STANDARD_INPUT) {
             Self::copy(io::stdin().lock())?
         } else if path.is_file() {
             Self {
@@ -64,8 +64,13 @@ impl Bytes {
         } else {
             Self::copy(File::open(path).map_err(unreadable)?)?
         };
-        bytes.compression = Compression::of_magic(&bytes.head(Compression::MAGIC_BYTES)?);
-        Ok(bytes)
+        bytes.with_compression()
+    }
+
+    /// Finds out whether the bytes are compressed.
+    pub(super) fn with_compression(mut self) -> Result<Self> {
+        self.compression = Compression::of_magic(&self.head(Compression::MAGIC_BYTES)?);
+        Ok(self)
     }
 
     /// A temporary file with whatever `fill` writes.

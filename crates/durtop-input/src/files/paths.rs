@@ -6,19 +6,22 @@ use std::path::{Path, PathBuf};
 
 use durtop_core::Result;
 
+use super::delta;
 use crate::error::unreadable;
 
 /// The path that stands for standard input.
 pub const STANDARD_INPUT: &str = "-";
 
 /// In a folder, only these are data.
-const EXTENSIONS: [&str; 15] = [
+pub const EXTENSIONS: [&str; 15] = [
     "csv", "tsv", "tab", "psv", "txt", "jsonl", "ndjson", "json", "parquet", "pq", "arrow",
     "arrows", "feather", "ipc", "xlsx",
 ];
+/// These are data too, in a folder that has none of those.
+const LAST_RESORT_EXTENSIONS: [&str; 3] = ["zip", "dat", "log"];
 const COMPRESSION_SUFFIXES: [&str; 3] = [".gz", ".zst", ".zstd"];
 /// The first characters of hidden files, Spark's `_SUCCESS` and Excel's `~$` locks.
-const SKIPPED_PREFIXES: [char; 3] = ['.', '_', '~'];
+pub const SKIPPED_PREFIXES: [char; 3] = ['.', '_', '~'];
 
 /// The extension in lower case, looking past that of a compression.
 pub fn extension(path: &Path) -> String {
@@ -42,7 +45,11 @@ pub fn expand(sources: &[String]) -> Result<Vec<PathBuf>> {
         let files_before = files.len();
         for path in resolve(source)? {
             if path.is_dir() {
-                add_folder(&path, &mut files)?;
+                let before_folder = files.len();
+                add_folder(&path, &EXTENSIONS, &mut files)?;
+                if files.len() == before_folder {
+                    add_folder(&path, &LAST_RESORT_EXTENSIONS, &mut files)?;
+                }
             } else {
                 files.push(path);
             }
@@ -76,7 +83,11 @@ fn resolve(source: &str) -> Result<Vec<PathBuf>> {
 }
 
 /// Adds the data files in and below a folder. Links to folders are not followed.
-fn add_folder(folder: &Path, files: &mut Vec<PathBuf>) -> Result<()> {
+fn add_folder(folder: &Path, extensions: &[&str], files: &mut Vec<PathBuf>) -> Result<()> {
+    if let Some(live) = delta::live_files(folder).map_err(|error| error.within(folder.display()))? {
+        files.extend(live);
+        return Ok(());
+    }
     let entries =
         sorted_entries(folder).map_err(|cause| unreadable(cause).within(folder.display()))?;
     for entry in entries {
@@ -86,8 +97,8 @@ fn add_folder(folder: &Path, files: &mut Vec<PathBuf>) -> Result<()> {
         }
         let path = entry.path();
         if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
-            add_folder(&path, files)?;
-        } else if EXTENSIONS.contains(&extension(&path).as_str()) {
+            add_folder(&path, extensions, files)?;
+        } else if extensions.contains(&extension(&path).as_str()) {
             files.push(path);
         }
     }
