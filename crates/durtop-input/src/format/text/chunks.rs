@@ -15,12 +15,15 @@ use crate::format::limits::MAX_LINE;
 /// The usual size of a chunk. Larger ones cost less to hand to a thread, and smaller ones share the
 /// work more evenly and stay in the cache.
 const CHUNK_BYTES: usize = 1 << 20;
+/// The last chunk has at least this much of the file, so that notes at its end are all in it.
+pub const TAIL_BYTES: usize = 8 << 10;
 
 /// Whole rows of valid UTF-8.
 pub struct Chunk {
     pub text: Vec<u8>,
     /// Counted from 1.
     pub first_line: u64,
+    pub is_last: bool,
 }
 
 impl Chunk {
@@ -40,6 +43,7 @@ impl Chunk {
         Self {
             text: text.into(),
             first_line: 1,
+            is_last: true,
         }
     }
 }
@@ -99,10 +103,10 @@ impl<'a> Chunks<'a> {
         let mut text = std::mem::take(&mut self.rest);
         while !self.done {
             self.read_more(&mut text)?;
-            // The last byte waits, in case it is the first half of a CR LF.
-            let settled = &text[..text.len().saturating_sub(1)];
+            // This also keeps the two halves of a CR LF together.
+            let settled = &text[..text.len().saturating_sub(TAIL_BYTES)];
             let end = last_row_end(settled, self.delimiter);
-            if end.is_none() && text.len() > MAX_LINE {
+            if end.is_none() && settled.len() >= MAX_LINE {
                 return Err(unreadable(format!(
                     "line {} is over the limit of {} MiB; is a quote not closed?",
                     self.line,
@@ -142,7 +146,12 @@ impl Iterator for Chunks<'_> {
             self.done = true;
             self.rest = Vec::new();
         }
-        Some(text.map(|text| Chunk { text, first_line }))
+        let is_last = self.done && self.rest.is_empty();
+        Some(text.map(|text| Chunk {
+            text,
+            first_line,
+            is_last,
+        }))
     }
 }
 
@@ -152,7 +161,7 @@ fn line_ends(text: &[u8]) -> impl Iterator<Item = usize> {
 }
 
 /// The last line end that is outside quotes. Without a delimiter, quotes mean nothing.
-fn last_row_end(text: &[u8], delimiter: Option<u8>) -> Option<usize> {
+pub fn last_row_end(text: &[u8], delimiter: Option<u8>) -> Option<usize> {
     let last_in = |range: Range<usize>| {
         let start = range.start;
         memrchr2(b'\n', b'\r', &text[range]).map(|at| start + at)
@@ -205,10 +214,11 @@ mod tests {
 
     #[test]
     fn a_cut_never_parts_a_cr_from_its_lf() {
-        // The first read ends on the second CR.
-        let long_row = "x".repeat(CHUNK_BYTES - 4);
-        let chunks = chunks(&format!("{long_row}\r\na\r\nb"), 0);
-        assert_eq!(chunks[1].text, b"a\r\nb");
+        // What the first read settles ends on the CR.
+        let long_row = "x".repeat(CHUNK_BYTES - TAIL_BYTES - 1);
+        let tail = "y".repeat(TAIL_BYTES);
+        let chunks = chunks(&format!("{long_row}\r\n{tail}"), 0);
+        assert_eq!(chunks[1].text, tail.as_bytes());
         assert_eq!(chunks[1].first_line, 2);
     }
 }

@@ -64,9 +64,12 @@ impl Decoding {
         encoding.unwrap_or(UTF_8).name()
     }
 
-    /// The name of the encoding, if one has had to be guessed so far.
-    pub fn guessed_name(&self) -> Option<&'static str> {
-        self.guessed.get().map(|encoding| encoding.name())
+    /// What the user should know, if the encoding of this file has had to be guessed so far.
+    pub fn warning(&self, file: &str) -> Option<String> {
+        let guess = self.guessed.get()?.name();
+        Some(format!(
+            "{file} is not UTF-8 and was read as {guess}; --encoding names another"
+        ))
     }
 
     /// The bytes after any byte-order mark. A declared encoding is turned into UTF-8 here, and any
@@ -193,10 +196,10 @@ mod tests {
     fn a_code_page_is_guessed_at_the_first_bytes_that_need_one() {
         let decoding = Decoding::new(None, 0);
         assert_eq!(decoding.to_utf8(b"tea".to_vec(), 1).unwrap(), b"tea");
-        assert_eq!(decoding.guessed_name(), None);
+        assert_eq!(decoding.warning("a"), None);
         let text = decoding.to_utf8(b"caf\xE9 cr\xE8me".to_vec(), 2).unwrap();
         assert_eq!(text, "café crème".as_bytes());
-        assert_eq!(decoding.guessed_name(), Some("windows-1252"));
+        assert!(decoding.warning("a").unwrap().contains("windows-1252"));
     }
 
     #[test]

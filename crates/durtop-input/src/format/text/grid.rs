@@ -15,7 +15,7 @@ const MAX_CELLS: usize = 2 * MAX_LINE;
 /// ones leave room unused.
 const TYPICAL_CELL_BYTES: usize = 8;
 /// Ctrl-Z, with which DOS programs end a file.
-const END_OF_FILE: u8 = 0x1A;
+pub const END_OF_FILE: u8 = 0x1A;
 
 /// A row with too few or too many cells.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -34,19 +34,29 @@ pub struct Grid {
     ragged: Vec<RaggedRow>,
 }
 
+/// What a file's rows may be like.
+#[derive(Clone, Copy, Default)]
+pub struct RowRules {
+    /// The first cell says where the row came from, and a ragged row keeps it.
+    pub numbered: bool,
+    /// A short row is no fault.
+    pub pads: bool,
+    /// A row that starts with `#` is a comment, however many cells it has.
+    pub has_wide_comments: bool,
+}
+
 impl Grid {
-    /// In a `numbered` file a short row is no fault, and a ragged one keeps its first cell, which
-    /// says where it came from.
-    pub fn new(chunk: Chunk, delimiter: u8, width: usize, numbered: bool) -> Result<Self> {
+    pub fn new(chunk: Chunk, delimiter: u8, width: usize, rules: RowRules) -> Result<Self> {
         debug_assert!(width > 0);
         let Chunk {
             mut text,
             first_line,
+            ..
         } = chunk;
         let mut spans = Vec::with_capacity(text.len() / TYPICAL_CELL_BYTES);
         let mut fitter = RowFitter {
             width,
-            numbered,
+            rules,
             ragged: Vec::new(),
             overfull: false,
         };
@@ -103,7 +113,7 @@ impl Grid {
 /// Brings each row to the grid's width as it is split.
 struct RowFitter {
     width: usize,
-    numbered: bool,
+    rules: RowRules,
     ragged: Vec<RaggedRow>,
     /// The grid has passed [`MAX_CELLS`], so further rows are dropped.
     overfull: bool,
@@ -121,7 +131,8 @@ impl RowFitter {
         let is_missing_value = self.width == 1 && start > 0 && text[start - 1] == b'"';
         let is_blank = extent == 0 && !is_missing_value;
         let is_short = cells < self.width;
-        let is_comment = extent == 1 && is_short && matches!(text[start], b'#' | END_OF_FILE);
+        let may_be_comment = (extent == 1 && is_short) || self.rules.has_wide_comments;
+        let is_comment = may_be_comment && matches!(text.get(start), Some(&(b'#' | END_OF_FILE)));
         if is_blank || is_comment {
             spans.truncate(first);
             return;
@@ -129,12 +140,12 @@ impl RowFitter {
 
         // Empty cells beyond the width are only trailing delimiters.
         let is_long = extent > self.width;
-        if is_long || (is_short && !self.numbered) {
+        if is_long || (is_short && !self.rules.pads) {
             self.ragged.push(RaggedRow {
                 row: first / self.width,
                 cells: if is_long { extent } else { cells },
             });
-            spans.truncate(first + usize::from(self.numbered));
+            spans.truncate(first + usize::from(self.rules.numbered));
         }
 
         self.overfull |= first > MAX_CELLS;
@@ -152,7 +163,7 @@ mod tests {
     use super::*;
 
     fn grid(text: &str, width: usize) -> Grid {
-        Grid::new(Chunk::of_text(text), b',', width, false).unwrap()
+        Grid::new(Chunk::of_text(text), b',', width, RowRules::default()).unwrap()
     }
 
     fn first_cells(grid: &Grid) -> Vec<&str> {

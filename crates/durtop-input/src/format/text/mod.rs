@@ -1,6 +1,7 @@
 //! Delimited text. A file is decoded ([`encoding`]) and cut into [`chunks`] of whole rows. The
 //! first chunk shows the [`layout`], and then each is split into [`cells`] and laid in a [`grid`].
 
+mod aligned;
 mod cells;
 mod chunks;
 mod encoding;
@@ -9,10 +10,13 @@ mod grid;
 mod layout;
 mod syntax;
 
+pub use aligned::Alignment;
 pub use cells::{Span, split};
 pub use chunks::{Chunk, Chunks};
 pub use encoding::Decoding;
 pub use file::TextFile;
+#[cfg(test)]
+pub use grid::RowRules;
 pub use grid::{Grid, RaggedRow};
-pub use layout::Layout;
+pub use layout::{Layout, NO_DELIMITER};
 pub use syntax::{count_lines, write_cell};

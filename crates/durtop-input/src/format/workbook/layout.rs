@@ -6,7 +6,7 @@ use durtop_core::Result;
 use crate::error::unreadable;
 use crate::files::Bytes;
 use crate::format::text::{Chunk, Decoding, Layout, Span, count_lines, split, write_cell};
-use crate::options::Header;
+use crate::options::Options;
 
 /// How many rows are laid out: a few more than the search for a header samples.
 const TOP_ROWS: usize = 400;
@@ -14,12 +14,15 @@ const TOP_ROWS: usize = 400;
 const ALL_LINES: u64 = u64::MAX - 1;
 
 /// The layout of a rewritten sheet, with `skip_lines` counting lines of the rewritten file.
-pub fn detect_layout(rewritten: &Bytes, header: Header, wanted: &[String]) -> Result<Layout> {
+pub fn detect_layout(rewritten: &Bytes, options: &Options, wanted: &[String]) -> Result<Layout> {
     let Some(chunk) = Chunk::first(rewritten, &Decoding::utf8(), Some(b','))? else {
         return Err(unreadable("the sheet is empty"));
     };
     let rows = top_rows(chunk);
-    let mut layout = Layout::detect(&as_saved(&rows), Some(b','), header, wanted)?;
+    let mut layout = Layout::detect(&as_saved(&rows), Some(b','), options.header, wanted)?;
+    if options.finds_notes() {
+        layout.leave_out_notes(wanted);
+    }
     layout.skip_lines = lines_through(&rows, layout.skip_lines);
     Ok(layout)
 }

@@ -26,16 +26,34 @@ pub fn cell_text(value: &DataRef<'_>) -> String {
 /// Excel stores dates, times of day and durations alike as a count of days.
 fn time_text(time: &ExcelDateTime) -> String {
     let days = time.as_f64();
-    if time.is_duration() || !CALENDAR_DAYS.contains(&days) {
+    if time.is_duration() || (0.0..1.0).contains(&days) {
+        return clock_text(days);
+    }
+    if !CALENDAR_DAYS.contains(&days) {
         return days.to_string();
     }
     let (year, month, day, hour, minute, second, milli) = time.to_ymd_hms_milli();
-    if days < 1.0 {
-        format!("{hour:02}:{minute:02}:{second:02}")
-    } else if hour == 0 && minute == 0 && second == 0 && milli == 0 {
+    if hour == 0 && minute == 0 && second == 0 && milli == 0 {
         format!("{year:04}-{month:02}-{day:02}")
     } else {
         format!("{year:04}-{month:02}-{day:02}T{hour:02}:{minute:02}:{second:02}.{milli:03}")
+    }
+}
+
+/// Hours, minutes and seconds, to the millisecond that a workbook keeps.
+fn clock_text(days: f64) -> String {
+    let millis = (days.abs() * 86_400_000.0).round() as u64;
+    let seconds = millis / 1_000;
+    let sign = if days < 0.0 { "-" } else { "" };
+    let text = format!(
+        "{sign}{:02}:{:02}:{:02}",
+        seconds / 3_600,
+        seconds / 60 % 60,
+        seconds % 60
+    );
+    match millis % 1_000 {
+        0 => text,
+        fraction => format!("{text}.{fraction:03}"),
     }
 }
 
@@ -51,7 +69,7 @@ mod tests {
         assert_eq!(text(45_292.0, DateTime), "2024-01-01");
         assert_eq!(text(45_292.5, DateTime), "2024-01-01T12:00:00.000");
         assert_eq!(text(0.25, DateTime), "06:00:00");
-        assert_eq!(text(1.5, TimeDelta), "1.5");
+        assert_eq!(text(1.5, TimeDelta), "36:00:00");
         assert_eq!(text(-1.0, DateTime), "-1");
     }
 }

@@ -17,12 +17,16 @@ const SAMPLE_ROWS: usize = 300;
 
 /// A row that is not blank.
 pub struct Row {
+    /// Where it starts in the text.
+    pub start: usize,
     pub lines_above: u64,
     /// Counted from 1. Quotes can make a row span several lines.
     pub last_line: u64,
     /// Never empty.
     pub cells: Vec<String>,
     pub after_blank: bool,
+    /// Its first cell is in quotes.
+    pub is_quoted: bool,
 }
 
 impl Row {
@@ -63,24 +67,31 @@ impl Row {
 /// Is the cell a number or a time, under any decimal mark or order of day and month?
 pub fn is_value(cell: &str) -> bool {
     let is_number = |mark| read_number(cell, mark, &mut String::new()).is_some();
+    is_number(DecimalMark::Point) || is_number(DecimalMark::Comma) || is_time(cell)
+}
+
+pub fn is_time(cell: &str) -> bool {
     let is_time = |order| read_time(cell, order, true).is_some();
-    is_number(DecimalMark::Point)
-        || is_number(DecimalMark::Comma)
-        || is_time(Order::DayFirst)
-        || is_time(Order::MonthFirst)
+    is_time(Order::DayFirst) || is_time(Order::MonthFirst)
 }
 
 /// The first rows of the text. Blank ones are left out.
 pub fn sample_rows(text: &[u8], delimiter: u8) -> Result<Vec<Row>> {
+    first_rows(text, delimiter, SAMPLE_ROWS)
+}
+
+pub fn first_rows(text: &[u8], delimiter: u8, most: usize) -> Result<Vec<Row>> {
     let mut rows = Vec::new();
     let mut start = 0;
     let mut lines_above = 0;
     let mut after_blank = false;
     let mut counted = 0;
-    while start < text.len() && counted < SAMPLE_ROWS {
+    while start < text.len() && counted < most {
         let SplitRow { cells, end } = split_row(text, start, delimiter)?;
         let last_line = lines_above + 1 + count_lines(&text[start..end]);
         let row = Row {
+            start,
+            is_quoted: text[start] == b'"',
             lines_above,
             last_line,
             cells,
