@@ -2,6 +2,7 @@
 
 use durtop_core::Result;
 
+use super::columnar::encrypted;
 use crate::error::unreadable;
 use crate::files::Bytes;
 use crate::options::Format;
@@ -27,6 +28,9 @@ fn format_of_content(head: &[u8]) -> Result<Option<Format>> {
     match head {
         // The fifth byte starts a Thrift field, which tells Parquet from a column named `PAR1`.
         [b'P', b'A', b'R', b'1', 0x15 | 0x19 | 0x26, ..] => Ok(Some(Format::Parquet)),
+        // An encrypted page starts with its length instead.
+        [b'P', b'A', b'R', b'1', _, _, 0, 0, ..] => Ok(Some(Format::Parquet)),
+        [b'P', b'A', b'R', b'E', _, _, 0, 0, ..] => Err(encrypted()),
         // An Arrow file, or an Arrow stream.
         [b'A', b'R', b'R', b'O', b'W', b'1', 0, ..] | [0xFF, 0xFF, 0xFF, 0xFF, ..] => {
             Ok(Some(Format::Arrow))
@@ -43,9 +47,7 @@ fn format_of_text(head: &[u8]) -> Result<Option<Format>> {
     // This skips white space, byte-order marks and the zeros of UTF-16 alike.
     let mut visible = head.iter().filter(|byte| byte.is_ascii_graphic());
     match [visible.next(), visible.next()] {
-        [Some(b'['), Some(b'{')] => Err(unreadable(
-            "this is a JSON array; write one object per line, as jq -c '.[]' does",
-        )),
+        [Some(b'['), Some(b'{')] => Ok(Some(Format::Jsonl)),
         [Some(b'{'), Some(b'"' | b'}')] => Ok(Some(Format::Jsonl)),
         _ => Ok(None),
     }
@@ -75,8 +77,7 @@ mod tests {
     }
 
     #[test]
-    fn a_json_array_is_refused_with_advice() {
-        let error = format_of_content(b"[\n{").unwrap_err();
-        assert!(error.to_string().contains("one object per line"));
+    fn a_json_array_is_json_too() {
+        assert_eq!(format_of_content(b"[\n{"), Ok(Some(Format::Jsonl)));
     }
 }

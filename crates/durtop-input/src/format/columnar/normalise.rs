@@ -5,20 +5,22 @@ use std::sync::Arc;
 use arrow_array::cast::AsArray;
 use arrow_array::types::{Date32Type, Float32Type, Float64Type, Int64Type, UInt64Type};
 use arrow_array::{
-    Array, ArrayRef, ArrowPrimitiveType, LargeStringArray, PrimitiveArray, make_array,
+    Array, ArrayRef, ArrowPrimitiveType, BooleanArray, LargeStringArray, PrimitiveArray, make_array,
 };
 use arrow_cast::display::{ArrayFormatter, FormatOptions};
 use arrow_cast::{CastOptions, cast_with_options};
 use arrow_schema::{ArrowError, DataType, Field, FieldRef, TimeUnit};
+use arrow_select::nullif::nullif;
 use durtop_core::Result;
 use durtop_core::internal::{
-    Kind, NANOS_PER_DAY, Time, Zone, date_of_day, nan_as_null, time_array,
+    Cells, Kind, NANOS_PER_DAY, Time, Zone, date_of_day, nan_as_null, time_array,
 };
 
+use super::wide_decimal::{is_wide_decimal, without_padding};
 use crate::error::unreadable;
 
 /// The places that [`Kind::Decimal`] holds exactly.
-const DECIMAL_PLACES: i8 = 9;
+pub(super) const DECIMAL_PLACES: i8 = 9;
 /// The digits that [`Kind::Decimal`] holds before the point: 38 in all, less its places.
 const DECIMAL_WHOLE_DIGITS: u8 = 29;
 
@@ -53,6 +55,7 @@ pub fn kind_of(data_type: &DataType) -> Kind {
 /// Can a column of this type turn out to need another kind than [`kind_of`] gives?
 pub fn may_overflow(data_type: &DataType) -> bool {
     match data_type {
+        _ if is_wide_decimal(data_type) => true,
         DataType::UInt64 | DataType::Decimal256(..) => true,
         DataType::Decimal128(digits, _) => *digits > DECIMAL_WHOLE_DIGITS,
         DataType::Dictionary(_, values) => may_overflow(values),
@@ -60,8 +63,9 @@ pub fn may_overflow(data_type: &DataType) -> bool {
     }
 }
 
-/// The column as [`kind_of`] its type, but as decimals or text for numbers too large for that. A
-/// timestamp with no zone is local time in `zone`.
+/// The column as [`kind_of`] its type, but as decimals or text for numbers too large or too fine
+/// for that, and as text for times among which some are infinite. A timestamp with no zone is local
+/// time in `zone`.
 pub fn normalise(array: &ArrayRef, zone: &Zone) -> Result<ArrayRef> {
     let kind = kind_of(array.data_type());
     match array.data_type() {
@@ -78,18 +82,41 @@ pub fn normalise(array: &ArrayRef, zone: &Zone) -> Result<ArrayRef> {
         }
         DataType::Timestamp(unit, own_zone) => {
             let local_zone = own_zone.is_none().then_some(zone);
-            timestamps(array, *unit, local_zone, kind)
+            let read = |array: &ArrayRef| timestamps(array, *unit, local_zone, kind);
+            read(array).or_else(|error| with_infinities(array, i64::MAX, zone, read).ok_or(error))
         }
         _ => match kind {
-            // Decimals of many places go through text, which rounds once.
-            Kind::Float => cast(&as_text(array)?, &DataType::Float64),
-            Kind::Date => dates(array),
+            Kind::Float => Ok(without_padding(&as_text(array)?)),
+            Kind::Date => dates(array)
+                .or_else(|error| with_infinities(array, i32::MAX.into(), zone, dates).ok_or(error)),
             Kind::Text | Kind::Decimal => {
                 cast(array, &kind.data_type()).or_else(|_| as_text(array))
             }
             _ => cast(array, &kind.data_type()),
         },
     }
+}
+
+/// Times as text, if all those that `read` refuses are infinite. PostgreSQL and DuckDB write the
+/// `largest` count of each sign for that.
+fn with_infinities(
+    array: &ArrayRef,
+    largest: i64,
+    zone: &Zone,
+    read: impl Fn(&ArrayRef) -> Result<ArrayRef>,
+) -> Option<ArrayRef> {
+    let counts = cast(array, &DataType::Int64).ok()?;
+    let counts = counts.as_primitive::<Int64Type>();
+    let is_infinite = |count: i64| count.saturating_abs() >= largest;
+    let infinite = BooleanArray::from_unary(counts, is_infinite);
+    let finite = Cells::new(read(&nullif(array, &infinite).ok()?).ok()?, zone).ok()?;
+    let text = |(row, count): (usize, Option<i64>)| match count? {
+        count if !is_infinite(count) => Some(finite.text(row)),
+        ..0 => Some("-infinity".to_owned()),
+        _ => Some("infinity".to_owned()),
+    };
+    let texts: LargeStringArray = counts.iter().enumerate().map(text).collect();
+    Some(Arc::new(texts))
 }
 
 /// A cast that fails on a value that does not fit, where Arrow's default would make it null.
@@ -262,6 +289,6 @@ mod tests {
     #[test]
     fn a_date_beyond_the_calendar_is_refused() {
         assert!(normalised(Date32Array::from(vec![20_000])).is_ok());
-        assert!(normalised(Date32Array::from(vec![i32::MAX])).is_err());
+        assert!(normalised(Date32Array::from(vec![i32::MAX - 1])).is_err());
     }
 }

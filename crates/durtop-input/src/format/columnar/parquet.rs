@@ -1,9 +1,10 @@
 //! Parquet files, read a slice of a row group at a time.
 
+use std::os::unix::fs::FileExt;
 use std::sync::OnceLock;
 
 use arrow_array::{ArrayRef, RecordBatch};
-use arrow_schema::{DataType, Field, Schema, SchemaRef, TimeUnit};
+use arrow_schema::{DataType, FieldRef, SchemaRef, TimeUnit};
 use arrow_select::concat::concat;
 use durtop_arrow::parquet::{keeping_dictionaries, selection_of};
 use durtop_core::{Error, Result};
@@ -13,9 +14,12 @@ use parquet::arrow::arrow_reader::{
     ArrowReaderMetadata, ArrowReaderOptions, ParquetRecordBatchReader,
     ParquetRecordBatchReaderBuilder,
 };
-use parquet::basic::Type as PhysicalType;
+use parquet::basic::LogicalType;
 use parquet::file::metadata::RowGroupMetaData;
+use parquet::schema::types::TypePtr;
 
+use super::declared::Declared;
+use super::int96;
 use super::page_source::PageSource;
 use crate::error::unreadable;
 use crate::files::Bytes;
@@ -50,17 +54,113 @@ pub struct Slice {
     pub rows: usize,
 }
 
+impl Slice {
+    /// At most its first so many rows.
+    pub fn first(self, rows: usize) -> Self {
+        Self {
+            rows: self.rows.min(rows),
+            ..self
+        }
+    }
+}
+
 impl Parquet {
     pub fn open(bytes: Bytes) -> Result<Self> {
-        let mut metadata = load_metadata(&bytes, ArrowReaderOptions::new())?;
-        if let Some(schema) = schema_with_int96_as_micros(&metadata) {
-            let options = ArrowReaderOptions::new().with_schema(schema.into());
-            metadata = load_metadata(&bytes, options)?;
-        }
-        Ok(Self {
+        let mut file = Self {
+            metadata: load_metadata(&bytes, ArrowReaderOptions::new())?,
             bytes,
-            metadata,
             coded_metadata: OnceLock::new(),
+        };
+        file.choose_int96_units()?;
+        Ok(file)
+    }
+
+    fn choose_int96_units(&mut self) -> Result<()> {
+        let columns = int96::columns(&self.metadata);
+        if columns.is_empty() {
+            return Ok(());
+        }
+        let with_units = |unit_of: &dyn Fn(usize) -> TimeUnit| {
+            let units = columns.iter().map(|&column| (column, unit_of(column)));
+            let schema = int96::retyped(self.metadata.schema(), units);
+            load_metadata(
+                &self.bytes,
+                ArrowReaderOptions::new().with_schema(schema.into()),
+            )
+        };
+        let in_micros = with_units(&|_| TimeUnit::Microsecond)?;
+        self.metadata = with_units(&|column| {
+            let needs_nanos = self
+                .readable_batches(&self.metadata, column)
+                .any(|batch| int96::has_finer_digits(&batch))
+                && self
+                    .readable_batches(&in_micros, column)
+                    .all(|batch| int96::fits_nanoseconds(&batch));
+            if needs_nanos {
+                TimeUnit::Nanosecond
+            } else {
+                TimeUnit::Microsecond
+            }
+        })?;
+        Ok(())
+    }
+
+    /// One column, up to any damage. That is reported by the read that needs it.
+    fn readable_batches(
+        &self,
+        metadata: &ArrowReaderMetadata,
+        column: usize,
+    ) -> impl Iterator<Item = RecordBatch> {
+        let read =
+            move |slice: Slice| only(self.batches(metadata, slice, &[column], None, slice.rows)?);
+        self.slices().map_while(move |slice| read(slice).ok())
+    }
+
+    /// What it says of each column.
+    pub fn declared(&self) -> Vec<Declared> {
+        let roots = self.metadata.parquet_schema().root_schema().get_fields();
+        let declared = |(field, root): (&FieldRef, &TypePtr)| {
+            let mut declared = Declared::of(field);
+            declared.is_uuid |=
+                root.get_basic_info().logical_type_ref() == Some(&LogicalType::Uuid);
+            declared
+        };
+        self.metadata
+            .schema()
+            .fields()
+            .iter()
+            .zip(roots)
+            .map(declared)
+            .collect()
+    }
+
+    /// The least and greatest cells of a column's row groups, as far as the statistics have them.
+    pub fn all_extremes(&self, column: usize) -> impl Iterator<Item = ArrayRef> {
+        let whole = |group| Slice {
+            group,
+            offset: 0,
+            rows: 0,
+        };
+        (0..self.row_groups().len()).filter_map(move |group| self.extremes(whole(group), column))
+    }
+
+    /// An encrypted page starts with its length, whose high bytes are zero. A plain one starts with its
+    /// type and its size, which is not.
+    fn has_encrypted(&self, slice: Slice, columns: &[usize]) -> bool {
+        let leaves = self.metadata.parquet_schema();
+        let chunks = self.row_groups()[slice.group].columns().iter().enumerate();
+        let Ok(file) = self.bytes.file() else {
+            return false;
+        };
+        let mut read =
+            chunks.filter(|(leaf, _)| columns.contains(&leaves.get_column_root_idx(*leaf)));
+        read.any(|(_, chunk)| {
+            let start = chunk
+                .dictionary_page_offset()
+                .unwrap_or(chunk.data_page_offset());
+            let mut head = [0; 4];
+            file.read_exact_at(&mut head, start as u64).is_ok()
+                && matches!(head, [1..=u8::MAX, _, 0, 0])
         })
     }
 
@@ -151,6 +251,9 @@ impl Parquet {
         batch_rows: usize,
     ) -> Result<Batches> {
         guarded(|| {
+            if self.has_encrypted(slice, columns) {
+                return Err(encrypted());
+            }
             let file = PageSource::new(self.bytes.file()?)?;
             let projection =
                 ProjectionMask::roots(metadata.parquet_schema(), columns.iter().copied());
@@ -242,6 +345,10 @@ fn only(mut batches: Batches) -> Result<RecordBatch> {
     batches.next().unwrap_or_else(|| Err(rows_are_missing()))
 }
 
+pub fn encrypted() -> Error {
+    unreadable("this is encrypted Parquet, which is not read; save a decrypted copy")
+}
+
 fn rows_are_missing() -> Error {
     unreadable("rows are missing from the file")
 }
@@ -254,39 +361,6 @@ fn load_metadata(bytes: &Bytes, options: ArrowReaderOptions) -> Result<ArrowRead
 fn rows_per_slice(rows: usize, bytes: usize, columns: usize) -> usize {
     let row_bytes = (bytes / rows.max(1)).max(MIN_CELL_BYTES * columns.max(1));
     (SLICE_BYTES / row_bytes).max(1)
-}
-
-/// The schema to read with, if the file has Spark's INT96 timestamps. They are microseconds, and
-/// would wrap around outside 1678 to 2262 if read as nanoseconds.
-fn schema_with_int96_as_micros(metadata: &ArrowReaderMetadata) -> Option<Schema> {
-    // A file that Arrow wrote says what its timestamps are.
-    let pairs = metadata.metadata().file_metadata().key_value_metadata();
-    if pairs.is_some_and(|pairs| pairs.iter().any(|pair| pair.key == "ARROW:schema")) {
-        return None;
-    }
-    let columns = metadata.parquet_schema().columns();
-    let is_int96 = |field: &Field| {
-        columns.iter().any(|column| {
-            column.path().parts() == [field.name().as_str()]
-                && column.physical_type() == PhysicalType::INT96
-        })
-    };
-    let fields = metadata.schema().fields();
-    if !fields.iter().any(|field| is_int96(field)) {
-        return None;
-    }
-    let mut retyped = Vec::new();
-    for field in fields {
-        let mut field = Field::clone(field);
-        if is_int96(&field) {
-            field.set_data_type(DataType::Timestamp(
-                TimeUnit::Microsecond,
-                Some("UTC".into()),
-            ));
-        }
-        retyped.push(field);
-    }
-    Some(Schema::new(retyped))
 }
 
 #[cfg(test)]
