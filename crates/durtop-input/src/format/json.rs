@@ -1,4 +1,4 @@
-//! JSON Lines, rewritten as a numbered CSV file so that its cells are read like any others.
+//! JSON Lines or an array of objects, rewritten as a numbered CSV file so that its cells are read like any others.
 
 use std::borrow::Cow;
 use std::collections::HashMap;
@@ -10,7 +10,8 @@ use durtop_core::{Error, Result};
 use serde::de::{Deserialize, Deserializer, MapAccess, Visitor};
 use serde_json::value::RawValue;
 
-use super::limits::check_width;
+use super::json_array;
+use super::limits::{check_sparseness, check_width};
 use super::text::{Chunks, Decoding, write_cell};
 use crate::error::{no_room, unreadable};
 use crate::files::Bytes;
@@ -38,20 +39,25 @@ pub fn transcode(bytes: &Bytes, decoding: &Decoding) -> Result<Table> {
     let mut columns = Columns::default();
     let rows = Bytes::spool(|out| {
         let mut cells = Vec::new();
+        let mut add_object = |number: u64, text: &str| {
+            cells.clear();
+            columns
+                .write_cells(text, &mut cells)
+                .map_err(|error| error.within(format_args!("line {number}")))?;
+            write_row(out, number, &cells).map_err(no_room)
+        };
+        if json_array::is_array(bytes, decoding)? {
+            return json_array::each_object(bytes, decoding, add_object);
+        }
         for chunk in Chunks::new(bytes, decoding, None, 0)? {
             let chunk = chunk?;
             let text = str::from_utf8(&chunk.text).map_err(unreadable)?;
             // `lines` knows LF and CR LF, but not a lone CR.
             let lines = text.lines().flat_map(|line| line.split('\r'));
             for (number, line) in (chunk.first_line..).zip(lines) {
-                if line.trim().is_empty() {
-                    continue;
+                if !line.trim().is_empty() {
+                    add_object(number, line)?;
                 }
-                cells.clear();
-                columns
-                    .write_cells(line, &mut cells)
-                    .map_err(|error| error.within(format_args!("line {number}")))?;
-                write_row(out, number, &cells).map_err(no_room)?;
             }
         }
         Ok(())
@@ -73,6 +79,9 @@ fn write_row(out: &mut dyn Write, line_number: u64, cells: &[u8]) -> io::Result<
 struct Columns {
     names: Vec<String>,
     positions: HashMap<String, usize>,
+    /// The objects so far, and their members.
+    rows: usize,
+    values: usize,
 }
 
 impl Columns {
@@ -83,6 +92,7 @@ impl Columns {
         }
         let column = self.names.len();
         check_width(column + 1)?;
+        check_sparseness(column + 1, self.rows, self.values)?;
         self.names.push(key.to_owned());
         self.positions.insert(key.to_owned(), column);
         Ok(column)
@@ -93,6 +103,8 @@ impl Columns {
         let line = prepare(line)?;
         let object: Object<'_> = serde_json::from_str(&line).map_err(syntax_error)?;
         let mut cells: Vec<Option<&RawValue>> = Vec::new();
+        self.rows += 1;
+        self.values += object.members.len();
         for Member { key, value } in object.members {
             let column = self.position_of(&key)?;
             if cells.len() <= column {

@@ -19,3 +19,24 @@ pub fn check_width(columns: usize) -> Result<()> {
     }
     Ok(())
 }
+
+/// A table with a column for every few rows, and hardly any values, may have this many cells. Each
+/// takes memory even if it is missing.
+const MAX_SPARSE_CELLS: usize = 16 << 20;
+const SPARSE_ROWS_PER_COLUMN: usize = 16;
+const SPARSE_CELLS_PER_VALUE: usize = 100;
+
+/// Refuses JSON whose keys are really values, such as ids or dates.
+pub fn check_sparseness(columns: usize, rows: usize, values: usize) -> Result<()> {
+    let cells = columns.saturating_mul(rows);
+    if cells > MAX_SPARSE_CELLS
+        && rows < SPARSE_ROWS_PER_COLUMN * columns
+        && cells / SPARSE_CELLS_PER_VALUE > values
+    {
+        return Err(unreadable(format!(
+            "too many columns; the limit is {MAX_COLUMNS}, and fewer where lines keep bringing new \
+             keys, as these {rows} have with {columns}"
+        )));
+    }
+    Ok(())
+}

@@ -3,27 +3,33 @@
 //!
 //! | Module | Format | Its cells are |
 //! |---|---|---|
-//! | [`text`] | CSV and other delimited text | text |
-//! | [`json`] | JSON Lines | text, through a numbered CSV file |
+//! | [`text`] | CSV, other delimited text, and aligned columns | text |
+//! | [`json`] | JSON Lines, or an array | text, through a numbered CSV file |
 //! | [`workbook`] | xlsx | text, through a numbered CSV file |
 //! | [`columnar`] | Parquet and Arrow | typed arrays |
 //!
 //! A *numbered* CSV file is a temporary one, in which each row starts with the line or row of the
 //! original that it came from, so that messages can point there.
 //!
-//! [`Source`] is the one place that knows every format.
+//! [`Source`] is the one type that knows every format, and [`open`] makes it.
 
+mod added;
 mod columnar;
 mod detect;
 mod json;
+mod json_array;
 mod limits;
 mod names;
+mod open;
 mod rows;
 mod source;
 mod text;
 mod workbook;
 
-pub use columnar::{Parquet, Slice, kind_of, normalise};
+pub use added::Added;
+pub use columnar::{
+    Declared, Parquet, Slice, first_wide_id, has_wide_ids, kind_of, normalise, normalise_as,
+};
 pub use names::usable_names;
 pub use rows::{RawColumn, Rows, TextColumn};
 pub use source::{Piece, Source};

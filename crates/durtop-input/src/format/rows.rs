@@ -11,6 +11,8 @@ pub struct Rows<'a> {
     file_name: &'a str,
     pub count: usize,
     cells: Cells,
+    /// Those of the added columns that were asked for, each with its position.
+    pub(super) added: Vec<(usize, LargeStringArray)>,
 }
 
 enum Cells {
@@ -65,6 +67,7 @@ impl<'a> Rows<'a> {
             file_name,
             count: grid.rows(),
             cells: Cells::Grid { grid, numbered },
+            added: Vec::new(),
         }
     }
 
@@ -82,11 +85,15 @@ impl<'a> Rows<'a> {
                 arrays,
                 rows_before,
             },
+            added: Vec::new(),
         }
     }
 
     /// A column, by its position in the file. One that was not read is all nulls.
     pub fn column(&self, column: usize) -> RawColumn<'_> {
+        if let Some((_, cells)) = self.added.iter().find(|(position, _)| *position == column) {
+            return RawColumn::Text(TextColumn::Array(cells));
+        }
         match &self.cells {
             Cells::Grid { grid, numbered } => RawColumn::Text(TextColumn::Grid {
                 grid,
@@ -134,7 +141,12 @@ impl<'a> Rows<'a> {
 impl Rows<'static> {
     /// The rows of `a.csv`, which has this text, no header, and semicolons between its cells.
     pub fn of_text(text: &str, width: usize) -> Self {
-        let grid = Grid::new(super::text::Chunk::of_text(text), b';', width, false);
+        let grid = Grid::new(
+            super::text::Chunk::of_text(text),
+            b';',
+            width,
+            Default::default(),
+        );
         Self::of_grid("a.csv", grid.unwrap(), false)
     }
 
@@ -149,11 +161,15 @@ impl Rows<'static> {
 #[cfg(test)]
 mod tests {
     use super::*;
-    use crate::format::text::Chunk;
+    use crate::format::text::{Chunk, RowRules};
 
     #[test]
     fn a_numbered_file_hides_its_numbers_and_points_to_the_original() {
-        let grid = Grid::new(Chunk::of_text("7,a\n9,b,c\n"), b',', 2, true).unwrap();
+        let rules = RowRules {
+            numbered: true,
+            ..RowRules::default()
+        };
+        let grid = Grid::new(Chunk::of_text("7,a\n9,b,c\n"), b',', 2, rules).unwrap();
         let rows = Rows::of_grid("a.xlsx", grid, true);
         assert_eq!(rows.first_column().at(0), "a");
         assert_eq!(rows.place(1), "a.xlsx, line 9");

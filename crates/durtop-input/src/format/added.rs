@@ -1,0 +1,154 @@
+//! Columns that a file does not have itself: the value in a folder's name, or a time that is joined
+//! from several columns. Their cells are text, and are read like any others.
+
+use std::fmt::Write;
+
+use arrow_array::LargeStringArray;
+use arrow_array::builder::LargeStringBuilder;
+use durtop_core::Result;
+use durtop_core::internal::{Cells, Zone};
+
+use super::rows::{RawColumn, Rows};
+use crate::cell::{Order, is_missing_mark, read_time};
+
+/// Appends the text of one row's cell.
+type CellWriter<'a> = Box<dyn Fn(usize, &mut String) + 'a>;
+
+pub enum Added {
+    /// Empty if it is missing.
+    Constant(String),
+    JoinedTime {
+        /// The positions of the columns, from the year or the date downwards.
+        parts: Vec<usize>,
+        /// The user's pattern reads them, with a space between each two.
+        as_written: bool,
+    },
+}
+
+impl Added {
+    /// The columns that it is made from.
+    pub fn parts(&self) -> &[usize] {
+        match self {
+            Self::Constant(_) => &[],
+            Self::JoinedTime { parts, .. } => parts,
+        }
+    }
+
+    pub fn cells(&self, rows: &Rows<'_>, zone: &Zone) -> Result<LargeStringArray> {
+        let (parts, as_written) = match self {
+            Self::Constant(value) => {
+                return Ok(LargeStringArray::from_iter_values(std::iter::repeat_n(
+                    value, rows.count,
+                )));
+            }
+            Self::JoinedTime { parts, as_written } => (parts, *as_written),
+        };
+        let mut texts = vec![String::new(); parts.len()];
+        let mut writers: Vec<CellWriter<'_>> = Vec::new();
+        for &part in parts {
+            writers.push(match rows.column(part) {
+                RawColumn::Text(cells) => Box::new(move |row, out| out.push_str(cells.at(row))),
+                RawColumn::Typed(array) => {
+                    let cells = Cells::new(array, zone)?;
+                    Box::new(move |row, out| cells.write(row, out))
+                }
+            });
+        }
+        let mut times = LargeStringBuilder::new();
+        for row in 0..rows.count {
+            for (text, write) in texts.iter_mut().zip(&writers) {
+                text.clear();
+                write(row, text);
+            }
+            // A column of whole numbers becomes floats in pandas, once a cell is missing.
+            let cells: Vec<&str> = texts
+                .iter()
+                .map(|text| text.strip_suffix(".0").unwrap_or(text))
+                .collect();
+            times.append_value(match as_written {
+                _ if cells.iter().any(|cell| is_missing_mark(cell)) => String::new(),
+                true => cells.join(" "),
+                false => joined(&cells),
+            });
+        }
+        Ok(times.finish())
+    }
+}
+
+fn is_digits(cell: &str, lengths: std::ops::RangeInclusive<usize>) -> bool {
+    lengths.contains(&cell.len()) && cell.bytes().all(|byte| byte.is_ascii_digit())
+}
+
+/// One time, in a usual spelling if its parts make sense.
+fn joined(cells: &[&str]) -> String {
+    let (mut time, rest) = match cells {
+        [year, month, day, rest @ ..] if is_digits(year, 4..=4) => {
+            (format!("{year}-{month}-{day}"), rest)
+        }
+        [year, month] if is_digits(year, 4..=4) => return format!("{year}-{month}"),
+        [date, rest @ ..] if is_digits(date, 8..=8) => (
+            format!("{}-{}-{}", &date[..4], &date[4..6], &date[6..]),
+            rest,
+        ),
+        // Spreadsheets and frames give a date its midnight.
+        [date, rest @ ..] => (without_midnight(date, rest).to_owned(), rest),
+        [] => return String::new(),
+    };
+    let (clock, rest) = rest.split_at(clock_fields(rest));
+    // Writing to a string cannot fail.
+    let _ = match clock {
+        [hour] => write!(time, " {hour}:00"),
+        [hour, minute] => write!(time, " {hour}:{minute:0>2}"),
+        [hour, minute, second] => {
+            let zero = if second.find('.').unwrap_or(second.len()) == 1 {
+                "0"
+            } else {
+                ""
+            };
+            write!(time, " {hour}:{minute:0>2}:{zero}{second}")
+        }
+        _ => Ok(()),
+    };
+    for cell in rest {
+        time.extend([" ", cell]);
+    }
+    time
+}
+
+/// How many of the first cells are an hour, a minute and a second.
+fn clock_fields(cells: &[&str]) -> usize {
+    let is_field = |cell: &&&str| is_digits(cell.split('.').next().unwrap_or_default(), 1..=2);
+    cells.iter().take(3).take_while(is_field).count()
+}
+
+fn without_midnight<'a>(date: &'a str, rest: &[&str]) -> &'a str {
+    let has_clock = rest
+        .first()
+        .is_some_and(|cell| cell.starts_with(|c: char| c.is_ascii_digit()));
+    match date.find("00:00:00") {
+        Some(clock) if has_clock && read_time(date, Order::DayFirst, false).is_some() => {
+            date[..clock].trim_end_matches(['T', ' '])
+        }
+        _ => date,
+    }
+}
+
+#[cfg(test)]
+mod tests {
+    use super::*;
+
+    #[test]
+    fn parts_make_a_time_in_a_usual_spelling() {
+        for (cells, time) in [
+            ("1999,12,5", "1999-12-5"),
+            ("1999,Dec", "1999-Dec"),
+            ("1999,12,5,7,3,9.5", "1999-12-5 7:03:09.5"),
+            ("20240305,24", "2024-03-05 24:00"),
+            ("5/3/2024,1:30 PM,EST", "5/3/2024 1:30 PM EST"),
+            ("2024-03-05T00:00:00Z,0930", "2024-03-05 0930"),
+            ("2024-03-05 00:00:00,EST", "2024-03-05 00:00:00 EST"),
+        ] {
+            assert_eq!(joined(&cells.split(',').collect::<Vec<_>>()), time);
+        }
+    }
+}
