@@ -7,7 +7,7 @@ use jiff::fmt::temporal::DateTimeParser;
 use jiff::tz::{AmbiguousOffset, Offset, TimeZone};
 use jiff::{SignedDuration, Timestamp};
 
-use super::{NANOS, NANOS_PER_DAY, Time};
+use super::{Interval, NANOS, NANOS_PER_DAY, Time};
 use crate::error::{Error, Result, quoted};
 
 const EPOCH: Date = Date::constant(1970, 1, 1);
@@ -162,7 +162,7 @@ impl Zone {
         self.fixed == Some(0)
     }
 
-    pub(super) fn is_fixed(&self) -> bool {
+    pub fn is_fixed(&self) -> bool {
         self.fixed.is_some()
     }
 
@@ -182,6 +182,30 @@ impl Zone {
             }
         });
         wall.saturating_sub(offset)
+    }
+
+    /// The instant of a wall-clock time at which this zone is called `abbreviation`, such as `EST`.
+    pub fn resolve_named(&self, wall: Time, abbreviation: &str) -> Option<Time> {
+        let offsets = match self.offsets_of(wall) {
+            AmbiguousOffset::Unambiguous { offset } => [offset; 2],
+            AmbiguousOffset::Gap { before, after } | AmbiguousOffset::Fold { before, after } => {
+                [before, after]
+            }
+        };
+        let mut times = offsets.into_iter().map(|offset| wall - nanos(offset));
+        times.find(|&time| self.rules.to_offset_info(instant(time)).abbreviation() == abbreviation)
+    }
+
+    /// The times between the clock changes around `time`, and the last of them, whose wall-clock times
+    /// come again. There are none of those unless the next change sets the clocks back.
+    pub fn until_next_change(&self, time: Time) -> (Interval, Interval) {
+        let change = self.change_after(time);
+        let steady = Interval::new(self.change_up_to(time), change - 1);
+        let set_back = self.offset_at(time) - self.offset_at(change);
+        (
+            steady,
+            Interval::new(change.saturating_sub(set_back), change - 1),
+        )
     }
 
     /// The first instant of the day that starts at the wall-clock time `midnight`. If the clocks

@@ -24,6 +24,12 @@ impl Sentinels {
         self.texts.iter().any(|text| text == cell)
     }
 
+    /// The same in a column of text, where `-999.0` matches too. `0999` may be a code, and does not.
+    pub fn match_in_text(&self, cell: &str) -> bool {
+        self.match_text(cell)
+            || (!self.numbers.is_empty() && cell.contains('.') && self.match_number(cell))
+    }
+
     /// Is this value of a typed column a sentinel? A file may store its sentinel as a 32-bit float.
     pub fn match_value(&self, value: f64) -> bool {
         self.numbers.iter().any(|&number| {

@@ -7,6 +7,7 @@ mod missing;
 mod moment;
 mod time;
 mod time_scanner;
+mod zone_names;
 
 pub use durtop_core::internal::written::{
     Spelling, is_missing_mark, plain_float, plain_integer, read_number,
@@ -15,6 +16,7 @@ pub use missing::Sentinels;
 pub use moment::{Moment, Order};
 pub use time::TimeReader;
 pub use time_scanner::read_time;
+pub use zone_names::{is_zone_name, written_zone};
 
 /// Reads `true` or `false`, in any case.
 pub fn read_boolean(cell: &str) -> Option<bool> {

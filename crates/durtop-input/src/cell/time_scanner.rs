@@ -36,7 +36,7 @@ const COMPACT_DATE_DIGITS: usize = 8;
 const FRACTION_DIGITS: usize = 9;
 
 /// Reads a date, with a time and an offset if it has them. With `months`, a bare month is its first
-/// day. A year needs four digits, since no rule can tell 1938 from 2038.
+/// day, and so is one whose day is 00, for unknown. A year needs four digits, since no rule can tell 1938 from 2038.
 pub fn read_time(cell: &str, order: Order, months: bool) -> Option<Moment> {
     let mut scanner = Scanner {
         rest: cell.as_bytes(),
@@ -80,8 +80,13 @@ fn civil_date(year: i64, month: i64, day: i64) -> Option<Date> {
 
 /// The date that three fields spell. `order` counts only where the fields leave it open.
 #[inline]
-fn date_of_parts(parts: [Part; 3], order: Order) -> Option<Date> {
+fn date_of_parts(parts: [Part; 3], order: Order, months: bool) -> Option<Date> {
     use Part::{Month, Small, Year};
+    // All zeros are no year at all.
+    let civil_date = |year, month: i64, day| match day {
+        0 if months && year > 0 => civil_date(year, month.max(1), 1),
+        _ => civil_date(year, month, day),
+    };
     match parts {
         [Year(year), Small(month) | Month(month), Small(day)]
         | [Small(day), Month(month), Year(year)]
@@ -230,7 +235,7 @@ impl Scanner<'_> {
         let second = self.part()?;
         self.skip_separator();
         let date = if !self.rest.is_empty() {
-            date_of_parts([first, second, self.part()?], order)?
+            date_of_parts([first, second, self.part()?], order, months)?
         } else if months {
             first_of_month([first, second])?
         } else {
