@@ -2,17 +2,21 @@
 
 use std::cmp::Ordering;
 
-use durtop_core::internal::{Kind, quoted};
+use durtop_core::internal::Kind;
 use durtop_core::{Error, Result};
 
-use super::evidence::{Evidence, Example, Numbers};
+use super::evidence::Evidence;
+use super::example::Example;
 use super::form::{Form, Role};
 use super::hints::Hints;
+use super::numbers::Numbers;
 use crate::cell::Order;
 use crate::error::SKIP_HINT;
 use crate::options::DecimalMark;
 
 const ORDER_HINT: &str = "give --time-format dmy or --time-format mdy";
+pub const DECIMAL_DOUBT: &str = "could have a decimal mark or a thousands separator; say which is the \
+                                 decimal mark with --decimal point or --decimal comma";
 
 /// How a column will be read.
 #[derive(Debug, PartialEq, Eq)]
@@ -151,8 +155,7 @@ impl Column<'_> {
 
     /// A message about one cell.
     fn fault(&self, cell: &Example, problem: &str) -> String {
-        let Example { place, value } = cell;
-        format!("{place}, column {}: {value} {problem}", quoted(self.name))
+        cell.says(self.name, problem)
     }
 
     fn as_numbers(&self) -> Reading {
@@ -166,9 +169,7 @@ impl Column<'_> {
             if let Some(settled) = self.hints.settle_mark(better, cell.value.contains(',')) {
                 mark = settled;
             } else {
-                let problem = "could have a decimal mark or a thousands separator; say which is \
-                               the decimal mark with --decimal point or --decimal comma";
-                doubt = Some(self.fault(cell, problem));
+                doubt = Some(self.fault(cell, DECIMAL_DOUBT));
             }
         }
 

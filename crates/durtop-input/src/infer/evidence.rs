@@ -4,103 +4,14 @@
 use arrow_array::ArrayRef;
 use durtop_core::internal::{Kind, NANOS_PER_DAY, Time, first_rounded_as_float};
 
-use crate::cell::{Moment, Order, Spelling};
+use super::example::{Example, Tally, keep_first};
+use super::hints::Hints;
+use super::measures::{Measures, PlainCells, TextReading};
+use super::numbers::Numbers;
+use super::time_signs::TimeSigns;
+use crate::cell::{Moment, Order};
+use crate::format::first_wide_id;
 use crate::options::DecimalMark;
-
-/// A cell, for a message.
-#[derive(Clone, Debug, Default)]
-pub struct Example {
-    /// Its file and line.
-    pub place: String,
-    /// Its text, quoted.
-    pub value: String,
-}
-
-/// Keeps the earlier of two examples.
-fn keep_first(earlier: &mut Option<Example>, later: &Option<Example>) {
-    if earlier.is_none() {
-        earlier.clone_from(later);
-    }
-}
-
-/// The cells that do not fit one reading of a column.
-#[derive(Clone, Debug, Default)]
-pub struct Misfits {
-    pub count: u64,
-    pub first: Option<Example>,
-}
-
-impl Misfits {
-    /// `example` is called only for the first misfit, since finding a row's line is slow.
-    pub fn add(&mut self, count: u64, example: impl FnOnce() -> Example) {
-        self.count += count;
-        if count > 0 {
-            self.first.get_or_insert_with(example);
-        }
-    }
-
-    fn merge(&mut self, later: &Self) {
-        self.count += later.count;
-        keep_first(&mut self.first, &later.first);
-    }
-}
-
-/// A column read as numbers with one decimal mark.
-#[derive(Clone, Debug, Default)]
-pub struct Numbers {
-    pub misfits: Misfits,
-    /// Every trait that any cell has.
-    pub spelling: Spelling,
-    /// Some whole number needs more than 64 bits.
-    pub huge: bool,
-    /// Some whole number would be rounded as a float.
-    pub wide: bool,
-    /// Some cell is `-0`, which an integer cannot tell from `0`.
-    pub negative_zero: bool,
-    /// A cell with a second unit.
-    pub other_unit: Option<Example>,
-    /// The first cell with a unit, which becomes `other_unit` if an earlier piece has another.
-    first_unit: Option<Example>,
-}
-
-impl Numbers {
-    /// Adds the traits of a cell's spelling.
-    pub fn note(&mut self, spelling: Spelling, example: impl FnOnce() -> Example) {
-        let all = &mut self.spelling;
-        let has_new_unit = spelling.unit & !all.unit != 0;
-        if has_new_unit {
-            if all.unit == 0 {
-                self.first_unit.get_or_insert_with(example);
-            } else {
-                self.other_unit.get_or_insert_with(example);
-            }
-        }
-        all.fractional |= spelling.fractional;
-        all.padded |= spelling.padded;
-        all.formatted |= spelling.formatted;
-        all.unit |= spelling.unit;
-    }
-
-    /// Would both integers and floats lose a digit of some whole number?
-    pub fn needs_digits(&self) -> bool {
-        if self.spelling.fractional {
-            self.wide
-        } else {
-            self.huge
-        }
-    }
-
-    fn merge(&mut self, later: &Self) {
-        self.misfits.merge(&later.misfits);
-        self.huge |= later.huge;
-        self.wide |= later.wide;
-        self.negative_zero |= later.negative_zero;
-        keep_first(&mut self.other_unit, &later.other_unit);
-        self.note(later.spelling, || {
-            later.first_unit.clone().unwrap_or_default()
-        });
-    }
-}
 
 /// How well a column's cells fit each way of reading them.
 #[derive(Clone, Debug, Default)]
@@ -114,9 +25,9 @@ pub struct Evidence {
     /// A cell that is a different number under each mark.
     pub mark_matters: Option<Example>,
     /// The cells that are not times with the day first.
-    pub day_first: Misfits,
+    pub day_first: Tally,
     /// The cells that are not times with the month first.
-    pub month_first: Misfits,
+    pub month_first: Tally,
     /// A cell that is a different time under each order.
     pub order_matters: Option<Example>,
     /// Some time is more than a date.
@@ -132,6 +43,8 @@ pub struct Evidence {
     pub has_outer_spaces: bool,
     /// The kinds that files with types declare.
     pub declared: Vec<Kind>,
+    pub measures: Measures,
+    pub time_signs: TimeSigns,
 }
 
 impl Evidence {
@@ -178,6 +91,8 @@ impl Evidence {
         self.has_written_values |= later.has_written_values;
         self.has_missing_marks |= later.has_missing_marks;
         self.has_outer_spaces |= later.has_outer_spaces;
+        self.measures.merge(&later.measures);
+        self.time_signs.merge(&later.time_signs);
         for kind in &later.declared {
             if !self.declared.contains(kind) {
                 self.declared.push(*kind);
@@ -187,7 +102,7 @@ impl Evidence {
 
     /// Notes whether floats would round a whole number in a column of integers or decimals.
     pub fn note_width(&mut self, numbers: &ArrayRef) {
-        let is_wide = first_rounded_as_float(numbers).is_some();
+        let is_wide = first_rounded_as_float(numbers).is_some() || first_wide_id(numbers).is_some();
         self.point.wide |= is_wide;
         self.comma.wide |= is_wide;
     }
@@ -207,6 +122,7 @@ impl Evidence {
     #[inline]
     pub(super) fn note_time(&mut self, moment: Moment) {
         self.has_time_of_day |= !matches!(moment, Moment::Date(_));
+        self.time_signs.has_local_times |= matches!(moment, Moment::Wall(_));
         self.beyond_nanos |= !fits_nanos(moment.as_written());
     }
 
@@ -217,7 +133,7 @@ impl Evidence {
         }
     }
 
-    pub(super) fn time_misfits(&self, order: Order) -> &Misfits {
+    pub(super) fn time_misfits(&self, order: Order) -> &Tally {
         match order {
             Order::DayFirst => &self.day_first,
             Order::MonthFirst => &self.month_first,
@@ -231,6 +147,21 @@ impl Evidence {
             (1.., 0) => Some(DecimalMark::Comma),
             _ => None,
         }
+    }
+
+    /// Is some cell a plain number under neither mark?
+    pub fn has_non_numbers(&self) -> bool {
+        self.measures.has_any()
+    }
+
+    /// How a score would read the column if it stayed text.
+    pub fn text_reading(&self, hints: Hints) -> Option<TextReading> {
+        let plain = PlainCells {
+            point: &self.point,
+            comma: &self.comma,
+            mark_matters: self.mark_matters.as_ref(),
+        };
+        self.measures.reading(self.filled, plain, hints)
     }
 
     /// Do most of the cells fit a reading with so many misfits?
@@ -266,6 +197,7 @@ fn fits_nanos(time: Time) -> bool {
 #[cfg(test)]
 mod tests {
     use super::*;
+    use crate::cell::Spelling;
 
     fn declared(kinds: &[Kind]) -> Evidence {
         let mut evidence = Evidence::default();

@@ -8,17 +8,23 @@
 mod convert;
 mod decide;
 mod evidence;
+mod example;
 mod form;
 mod hints;
+mod measures;
 mod notation;
+mod numbers;
 mod reader;
 mod survey;
+mod time_signs;
 
 pub use convert::convert;
-pub use decide::{Decision, decide};
+pub use decide::{DECIMAL_DOUBT, Decision, decide};
 pub use evidence::Evidence;
 pub use form::{Form, Role};
 pub use hints::Hints;
+pub use measures::{TextReading, may_have_number};
 pub use notation::notation;
 pub use reader::CellReader;
 pub use survey::survey;
+pub use time_signs::TimeSigns;

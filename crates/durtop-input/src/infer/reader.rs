@@ -14,6 +14,8 @@ pub struct CellReader<'a> {
     pub zone: &'a Zone,
     pub sentinels: &'a Sentinels,
     pub times: TimeReader<'a>,
+    /// Some query may score the column even if it is text.
+    pub may_be_scored: bool,
 }
 
 impl CellReader<'_> {
@@ -26,7 +28,7 @@ impl CellReader<'_> {
     /// In text, only an empty cell or a value of `--null` is missing.
     #[inline]
     pub fn is_missing_in_text(&self, cell: &str) -> bool {
-        cell.is_empty() || self.sentinels.match_text(cell)
+        cell.is_empty() || self.sentinels.match_in_text(cell)
     }
 
     /// Did the user say how this, the time column, is spelled?
@@ -60,7 +62,7 @@ impl CellReader<'_> {
             Some(Kind::Text) => {
                 let cells = array.as_string::<i64>().iter();
                 cells
-                    .map(|cell| Some(sentinels.match_text(cell?)))
+                    .map(|cell| Some(sentinels.match_in_text(cell?)))
                     .collect()
             }
             Some(Kind::Integer | Kind::Decimal) => {
@@ -91,6 +93,7 @@ pub fn with_reader<T>(nulls: &[String], test: impl FnOnce(&CellReader<'_>) -> T)
         zone: &Zone::utc(),
         sentinels: &Sentinels::new(nulls),
         times: TimeReader::default(),
+        may_be_scored: true,
     })
 }
 

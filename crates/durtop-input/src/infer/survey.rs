@@ -7,9 +7,13 @@ use arrow_array::{Array, ArrayRef, ArrowPrimitiveType, PrimitiveArray};
 use arrow_buffer::NullBufferBuilder;
 use durtop_core::internal::{parse_decimal, quoted};
 
-use super::evidence::{Evidence, Example, Numbers};
+use super::evidence::Evidence;
+use super::example::Example;
+use super::numbers::Numbers;
 use super::reader::CellReader;
-use crate::cell::{Order, Spelling, plain_float, plain_integer, read_boolean, read_number};
+use crate::cell::{
+    Moment, Order, Spelling, plain_float, plain_integer, read_boolean, read_number, written_zone,
+};
 use crate::format::{Rows, TextColumn};
 use crate::options::DecimalMark;
 
@@ -147,6 +151,7 @@ impl Surveyor<'_> {
             if starts_with_year && let Some(moment) = self.reader.times.read(cell, Order::DayFirst)
             {
                 evidence.note_time(moment);
+                self.note_signs(row, cell, moment, evidence);
                 moments.push(Some(moment));
             } else if self.reader.is_missing(cell) {
                 moments.push(None);
@@ -184,10 +189,18 @@ impl Surveyor<'_> {
                 evidence.add_non_numbers(1, || self.example(row));
             }
             // A number is a time only if the user says how.
+            let mut is_time = false;
             if has_digit && (!is_number || self.reader.is_forced_time()) {
-                self.try_as_time(row, cell, &mut evidence);
+                is_time = self.try_as_time(row, cell, &mut evidence);
             } else {
                 evidence.add_non_times(1, || self.example(row));
+            }
+            if self.reader.may_be_scored && !is_number {
+                if has_digit && !is_time {
+                    evidence.measures.note(cell, || self.example(row));
+                } else {
+                    evidence.measures.words.add(1, || self.example(row));
+                }
             }
         }
         evidence
@@ -242,9 +255,35 @@ impl Surveyor<'_> {
         }
     }
 
-    /// Notes the cell in both orders.
+    /// Notes what may call for a warning about the time column.
     #[inline]
-    fn try_as_time(&self, row: usize, cell: &str, evidence: &mut Evidence) {
+    fn note_signs(&self, row: usize, cell: &str, moment: Moment, evidence: &mut Evidence) {
+        let signs = &mut evidence.time_signs;
+        let times = &self.reader.times;
+        if self.reader.is_forced_time() {
+            let digits = cell.bytes().take_while(u8::is_ascii_digit).count();
+            signs.note_length(digits, || self.example(row));
+        }
+        match moment {
+            Moment::Instant(_) if times.unit.is_none() => {
+                signs.note_zone(written_zone(cell), || self.example(row));
+            }
+            Moment::Date(_) if times.is_time_column && signs.unknown_day.is_none() => {
+                let has_zero_field = cell
+                    .as_bytes()
+                    .split(|byte| !byte.is_ascii_digit())
+                    .any(|field| field == b"00");
+                if has_zero_field && times.pattern.is_none() {
+                    signs.unknown_day = Some(self.example(row));
+                }
+            }
+            _ => {}
+        }
+    }
+
+    /// Notes the cell in both orders. Returns whether it is a time in either.
+    #[inline]
+    fn try_as_time(&self, row: usize, cell: &str, evidence: &mut Evidence) -> bool {
         let day_first = self.reader.times.read(cell, Order::DayFirst);
         let month_first = self.reader.times.read(cell, Order::MonthFirst);
         match day_first {
@@ -260,6 +299,10 @@ impl Surveyor<'_> {
                 .order_matters
                 .get_or_insert_with(|| self.example(row));
         }
+        let moment = day_first.or(month_first);
+        moment
+            .inspect(|&moment| self.note_signs(row, cell, moment, evidence))
+            .is_some()
     }
 }
 
