@@ -28,8 +28,8 @@ mod input;
 mod options;
 pub mod synthetic;
 
-pub use cell::{Order, read_number, read_time};
-pub use format::{kind_of, normalise, usable_names};
+pub use cell::{Moment, Order, read_number, read_time};
+pub use format::{has_wide_ids, kind_of, normalise, normalise_as, usable_names};
 pub use guard::{guarded, is_decoding};
 pub use input::{Input, Memory, RowGroups};
-pub use options::{DecimalMark, Format, Header, Needs, Options, TimeUnit};
+pub use options::{DecimalMark, Format, Header, Needs, Options, TimeUnit, ZoneUse};

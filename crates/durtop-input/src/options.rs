@@ -42,7 +42,7 @@ pub enum Header {
 /// What the user says about the files. Whatever is left unset is detected.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Options {
-    /// The time column, or `_row` for the row number.
+    /// The time column, several with commas between them, or `_row` for the row number.
     pub time: Option<String>,
     /// The zone of times that have no offset. Empty for the default.
     pub tz: String,
@@ -60,6 +60,10 @@ pub struct Options {
     pub sheet: Option<String>,
     /// Leaves out a row that is ragged, has no time or has a needed cell that cannot be read.
     pub skip_bad_rows: bool,
+    /// The cells that a short row leaves out are missing.
+    pub pad_rows: bool,
+    /// The rows are a piece of a feed, so a bad one at either end is no note.
+    pub is_excerpt: bool,
 }
 
 impl Options {
@@ -90,6 +94,12 @@ impl Options {
             )));
         }
         Ok(())
+    }
+
+    /// Are lines under the header and below the table looked at for being notes? Where bad rows are
+    /// skipped, they count among those.
+    pub(crate) fn finds_notes(&self) -> bool {
+        !self.skip_bad_rows && !self.is_excerpt
     }
 
     /// The time column, if the user names one of the file's own.
@@ -129,6 +139,25 @@ pub struct Needs {
     pub time_optional: bool,
     /// Takes a time column without any value for timestamps rather than numbers.
     pub calendar: bool,
+    /// A time column of numbers is of no use as it is, and is read as dates or epoch times if it can be.
+    pub has_span_with_unit: bool,
+    pub zone_use: ZoneUse,
+    /// A filter may leave out the rows in which a `numeric` column has words.
+    pub has_filter: bool,
+    /// The whole texts of scores. One that is a column's name is that column, if it fails as an
+    /// expression.
+    pub scores: Vec<String>,
+}
+
+/// How far the answers depend on the zone.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq, PartialOrd, Ord)]
+pub enum ZoneUse {
+    #[default]
+    None,
+    /// Days or weeks are counted, so changes of its offset matter.
+    Days,
+    /// It matters where days begin, so any offset does.
+    Calendar,
 }
 
 impl Needs {

@@ -1,8 +1,9 @@
 //! Matches columns across files, and with the names that the command uses.
 
-use durtop_core::internal::{Kind, Notation, RESERVED, ROW, find_column, quoted};
+use durtop_core::internal::{Kind, Notation, RESERVED, ROW, quoted};
 use durtop_core::{Error, Result};
 
+use super::suspects::Suspects;
 use crate::format::Source;
 use crate::infer::{Form, Role};
 use crate::options::{Needs, Options};
@@ -22,6 +23,11 @@ pub struct Column {
     pub joins: Option<Kind>,
     /// The files declare different types for it, or only some declare one.
     pub has_mixed_types: bool,
+    /// This command, or a later query, may use it as numbers.
+    pub may_be_scored: bool,
+    /// The files declare it as text, and it stays so. Its cells are surveyed for how a score reads them.
+    pub is_text_with_numbers: bool,
+    pub suspects: Suspects,
 }
 
 /// The columns to read, in the first file's order.
@@ -37,8 +43,9 @@ pub fn choose(sources: &[Source], options: &Options, needs: &Needs) -> Result<Ve
         || delimiters.any(|delimiter| delimiter != b',');
 
     let mut roles: Vec<Option<Role>> = vec![None; first.column_names.len()];
-    for Request { name, role } in requests(options, needs) {
-        match position(first, name) {
+    let numeric = numeric_names(first, needs);
+    for Request { name, role } in requests(options, needs, &numeric) {
+        match first.position(name) {
             Ok(column) => roles[column] = Some(role),
             // A name that is not found is reported by the query, in its place and with every
             // column to suggest from.
@@ -46,7 +53,9 @@ pub fn choose(sources: &[Source], options: &Options, needs: &Needs) -> Result<Ve
         }
     }
     if let Some(name) = options.time_column() {
-        let column = position(first, name).map_err(|error| error.within("--time"))?;
+        let column = first
+            .position(name)
+            .map_err(|error| error.within("--time"))?;
         roles[column] = Some(Role::Time);
     }
     if read_all {
@@ -56,12 +65,16 @@ pub fn choose(sources: &[Source], options: &Options, needs: &Needs) -> Result<Ve
     let mut joined_kinds = vec![None; first.column_names.len()];
     for field in needs.joined_fields() {
         if !needs.empty_so_far.contains(&field.name)
-            && let Ok(column) = position(first, &field.name)
+            && let Ok(column) = first.position(&field.name)
         {
             joined_kinds[column] = Some(field.kind);
         }
     }
 
+    let scored: Vec<usize> = numeric
+        .iter()
+        .filter_map(|name| first.position(name).ok())
+        .collect();
     let mut columns = Vec::new();
     for (index, (name, role)) in first.column_names.iter().zip(roles).enumerate() {
         if role.is_some() || read_all {
@@ -70,6 +83,9 @@ pub fn choose(sources: &[Source], options: &Options, needs: &Needs) -> Result<Ve
                 name: name.clone(),
                 has_mixed_types: has_mixed_types(sources, &positions),
                 positions,
+                may_be_scored: needs.all_numbers || scored.contains(&index),
+                is_text_with_numbers: false,
+                suspects: Suspects::default(),
                 notation: Notation::default(),
                 joins: joined_kinds[index],
                 role: role.unwrap_or(default_role(options, needs)),
@@ -81,8 +97,24 @@ pub fn choose(sources: &[Source], options: &Options, needs: &Needs) -> Result<Ve
     Ok(columns)
 }
 
+/// The columns that must hold numbers. A score such as `Close/Last` is one of them, unless its parts are.
+fn numeric_names<'a>(first: &Source, needs: &'a Needs) -> Vec<&'a str> {
+    let is_column = |name: &&String| *name == ROW || first.position(name).is_ok();
+    let lacks_some = !needs.numeric.iter().all(|name| is_column(&name));
+    let whole_scores = needs
+        .scores
+        .iter()
+        .filter(|score| lacks_some && is_column(score));
+    needs
+        .numeric
+        .iter()
+        .chain(whole_scores)
+        .map(String::as_str)
+        .collect()
+}
+
 fn has_mixed_types(sources: &[Source], positions: &[usize]) -> bool {
-    let declared = |source: usize| Some(sources[source].kinds.as_ref()?[positions[source]]);
+    let declared = |source: usize| Some(sources[source].declared(positions[source])?.kind);
     (1..sources.len()).any(|source| declared(source) != declared(0))
 }
 
@@ -103,7 +135,11 @@ struct Request<'a> {
 
 /// The columns that the command names, apart from the time. A later request for a column overrules
 /// an earlier one.
-fn requests<'a>(options: &Options, needs: &'a Needs) -> Vec<Request<'a>> {
+fn requests<'a>(
+    options: &Options,
+    needs: &'a Needs,
+    numeric_names: &[&'a str],
+) -> Vec<Request<'a>> {
     let default = default_role(options, needs);
     let numeric = if !needs.lenient {
         Role::Numeric
@@ -128,7 +164,7 @@ fn requests<'a>(options: &Options, needs: &'a Needs) -> Vec<Request<'a>> {
     for name in &needs.used {
         request(name, Role::Used);
     }
-    for name in &needs.numeric {
+    for name in numeric_names {
         request(name, numeric);
     }
     requests
@@ -144,11 +180,6 @@ fn role_to_join(kind: Kind) -> Option<Role> {
     }
 }
 
-fn position(source: &Source, name: &str) -> Result<usize> {
-    let names = source.column_names.iter().map(String::as_str);
-    find_column(names, name).map_err(|error| error.within(&source.name))
-}
-
 /// A column's position in each source. Files mostly agree, so the `usual` one is tried first, which
 /// spares a wide table a search for every column.
 fn positions(sources: &[Source], name: &String, usual: usize) -> Result<Vec<usize>> {
@@ -156,7 +187,7 @@ fn positions(sources: &[Source], name: &String, usual: usize) -> Result<Vec<usiz
         if source.column_names.get(usual) == Some(name) {
             Ok(usual)
         } else {
-            position(source, name)
+            source.position(name)
         }
     };
     sources.iter().map(position_in).collect()
@@ -169,7 +200,7 @@ fn refuse_extra_columns(first: &Source, sources: &[Source]) -> Result<()> {
         return Ok(());
     };
     let names = &wider.column_names;
-    let extra = names.iter().find(|name| position(first, name).is_err());
+    let extra = names.iter().find(|name| first.position(name).is_err());
     Err(Error::invalid(format!(
         "{} has the column {}, which {} lacks",
         wider.name,

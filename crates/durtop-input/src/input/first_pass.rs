@@ -1,16 +1,18 @@
 //! The first pass: gathers the evidence of every cell, in parallel over pieces.
 
+use std::sync::Arc;
 use std::sync::atomic::{AtomicBool, Ordering};
 
 use arrow_array::ArrayRef;
+use arrow_array::cast::AsArray;
 use durtop_core::Result;
-use durtop_core::internal::Kind;
+use durtop_core::internal::{Kind, floats};
 use rayon::prelude::*;
 
 use super::piece::{Guess, GuessedColumn, PieceColumn};
 use super::{Input, Memory};
 use crate::format::{Piece, Rows, TextColumn};
-use crate::infer::{Evidence, Form, Hints, convert, decide, survey};
+use crate::infer::{Evidence, Form, Hints, Role, convert, decide, may_have_number, survey};
 
 /// How many pieces are surveyed before their evidence is merged in file order. More leaves threads
 /// idle less often, and fewer bounds the evidence that waits.
@@ -33,7 +35,7 @@ impl Input {
         let mut evidence = vec![Evidence::default(); self.columns.len()];
         for source in 0..self.sources.len() {
             let types_suffice = self.merge_declared_kinds(source, &mut evidence);
-            let known_rows = self.sources[source].known_rows();
+            let known_rows = self.sources[source].known_rows(&self.positions_in(source));
             let needs_reading = known_rows.is_none() || !types_suffice;
             self.was_surveyed |= needs_reading;
             let guesses = if needs_reading {
@@ -49,9 +51,33 @@ impl Input {
         Ok(evidence)
     }
 
+    /// Most typed text needs no survey. That which starts like numbers does, if it may be scored later.
+    pub(super) fn find_typed_text_with_numbers(&mut self) {
+        let is_candidate = |&column: &usize| {
+            self.columns[column].may_be_scored
+                && self.declared_kind(0, column) == Some(Kind::Text)
+                && !self.reads_as_text(column, Kind::Text)
+        };
+        let candidates: Vec<usize> = (0..self.columns.len()).filter(is_candidate).collect();
+        let positions: Vec<usize> = candidates
+            .iter()
+            .map(|&column| self.columns[column].positions[0])
+            .collect();
+        for (column, cells) in candidates
+            .into_iter()
+            .zip(self.sources[0].glimpse(&positions, &self.zone))
+        {
+            if !cells.is_empty()
+                && 2 * cells.iter().filter(|cell| may_have_number(cell)).count() > cells.len()
+            {
+                self.columns[column].is_text_with_numbers = true;
+                self.columns[column].role = Role::Text;
+            }
+        }
+    }
+
     fn declared_kind(&self, source: usize, column: usize) -> Option<Kind> {
-        let kinds = self.sources[source].kinds.as_ref()?;
-        Some(kinds[self.columns[column].positions[source]])
+        Some(self.declared(source, column)?.kind)
     }
 
     /// Adds what a source's types say to the evidence. Returns whether they speak for every column.
@@ -59,6 +85,9 @@ impl Input {
         let mut types_suffice = true;
         for (column, evidence) in evidence.iter_mut().enumerate() {
             match self.declared_kind(source, column) {
+                Some(Kind::Text) if self.columns[column].is_text_with_numbers => {
+                    types_suffice = false
+                }
                 Some(kind) if !self.reads_as_text(column, kind) => {
                     evidence.merge(&Evidence::of_kind(kind, &self.sources[source].name));
                     // Only the values show whether they can be floats, as another file's may be.
@@ -131,6 +160,19 @@ impl Input {
                 PieceColumn::TypedAsText(texts) => {
                     self.survey_text(&rows, TextColumn::Array(&texts), column, keep)
                 }
+                PieceColumn::Typed {
+                    array,
+                    kind: Kind::Text,
+                } if self.columns[column].is_text_with_numbers => {
+                    let cells = TextColumn::Array(array.as_string());
+                    SurveyedColumn {
+                        evidence: survey(&rows, cells, &self.reader(column)).evidence,
+                        guess: Some(GuessedColumn {
+                            form: Form::of(Kind::Text),
+                            array,
+                        }),
+                    }
+                }
                 PieceColumn::Typed { array, kind } => {
                     self.survey_typed(array, kind, source, column)
                 }
@@ -200,9 +242,15 @@ impl Input {
         } else {
             Evidence::of_kind(kind, &self.sources[source].name)
         };
-        if self.columns[column].has_mixed_types {
+        let is_written_out = *array.data_type() != kind.data_type();
+        if self.columns[column].has_mixed_types || is_written_out {
             evidence.note_width(&array);
         }
+        let array = if is_written_out {
+            Arc::new(floats(&array))
+        } else {
+            array
+        };
         let form = Form::of(kind);
         SurveyedColumn {
             evidence,

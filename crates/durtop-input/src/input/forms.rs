@@ -1,12 +1,14 @@
 //! Between the passes: finds the time column, and settles each column's form.
 
+use durtop_core::internal::written::{NumbersInText, Style};
 use durtop_core::internal::{Kind, listed};
 use durtop_core::{Error, Result};
 
 use super::Input;
+use super::columns::Column;
 use crate::cell::Order;
-use crate::format::Source;
-use crate::infer::{Decision, Evidence, Hints, Role, decide, notation};
+use crate::format::{Declared, Source};
+use crate::infer::{DECIMAL_DOUBT, Decision, Evidence, Hints, Role, TextReading, decide, notation};
 use crate::options::{DAY_FIRST, DecimalMark, MONTH_FIRST, Needs};
 
 impl Input {
@@ -21,27 +23,43 @@ impl Input {
             }
         }
         for (index, evidence) in evidence.iter().enumerate() {
-            let forced_time = self.reader(index).is_forced_time();
-            let column = &mut self.columns[index];
-            let decision = if column.role != Role::Time || evidence.filled > 0 {
-                let hints = Hints {
-                    forced_time,
-                    ..hints
-                };
-                let decision = decide(evidence, &column.name, column.role, hints)?;
-                match column.joins {
-                    Some(kind) if column.role != Role::Time => decision.joining(kind, evidence),
-                    _ => decision,
-                }
-            } else if needs.calendar || forced_time {
-                // A time column without any value is whatever the command expects.
-                Decision::plain(Kind::TimestampNanos)
-            } else {
-                Decision::plain(Kind::Integer)
+            let hints = Hints {
+                forced_time: self.reader(index).is_forced_time(),
+                ..hints
             };
+            let in_text = self
+                .reader(index)
+                .may_be_scored
+                .then(|| evidence.text_reading(hints))
+                .flatten();
+            let decision = decision(
+                &self.columns[index],
+                evidence,
+                in_text.as_ref(),
+                needs,
+                hints,
+            )?;
+            let mut sources = 0..self.sources.len();
+            let single_floats = sources.any(|source| {
+                self.declared(source, index)
+                    .is_some_and(Declared::has_single_floats)
+            });
+
+            let column = &mut self.columns[index];
             column.form = decision.form;
             column.note = decision.note;
             column.notation = notation(evidence, decision.form, hints);
+            column.notation.single_floats = single_floats;
+            if column.form.kind == Kind::Text {
+                self.doubts
+                    .extend(settle_numbers_in_text(column, evidence, in_text));
+            }
+        }
+        if let Some(time) = self.time {
+            let mut declared =
+                (0..self.sources.len()).filter_map(|source| self.declared(source, time));
+            self.has_local_times = declared.any(Declared::has_local_times)
+                || evidence[time].time_signs.has_local_times;
         }
         Ok(())
     }
@@ -54,10 +72,18 @@ impl Input {
         hints: Hints,
     ) -> Result<Option<usize>> {
         let all_columns = 0..self.columns.len();
-        let candidates: Vec<usize> = all_columns
+        let mut candidates: Vec<usize> = all_columns
             .clone()
-            .filter(|&column| evidence[column].is_mostly_times())
+            .filter(|&column| {
+                evidence[column].is_mostly_times() && !self.columns[column].is_text_with_numbers
+            })
             .collect();
+        // A folder's date is the time only if the files have none.
+        let is_own =
+            |&column: &usize| self.columns[column].positions[0] < self.sources[0].own_columns();
+        if candidates.iter().any(is_own) {
+            candidates.retain(is_own);
+        }
         if let [only] = candidates[..] {
             let is_unreadable = || decide(&evidence[only], "", Role::Time, hints).is_err();
             if needs.time_optional && is_unreadable() {
@@ -117,6 +143,82 @@ impl Input {
             skip_bad_rows: self.options.skip_bad_rows,
         }
     }
+}
+
+/// `in_text` is how a score would read the column if it stayed text.
+fn decision(
+    column: &Column,
+    evidence: &Evidence,
+    in_text: Option<&TextReading>,
+    needs: &Needs,
+    hints: Hints,
+) -> Result<Decision> {
+    if column.role == Role::Time && evidence.filled == 0 {
+        // A time column without any value is whatever the command expects.
+        let is_calendar = needs.calendar || hints.forced_time;
+        return Ok(Decision::plain(if is_calendar {
+            Kind::TimestampNanos
+        } else {
+            Kind::Integer
+        }));
+    }
+    let refusal = match (
+        decide(evidence, &column.name, column.role, hints),
+        column.joins,
+    ) {
+        (Ok(decision), Some(kind)) if column.role != Role::Time => {
+            return Ok(decision.joining(kind, evidence));
+        }
+        (Ok(decision), _) => return Ok(decision),
+        (Err(refusal), _) => refusal,
+    };
+    // A load needs numbers only for an index, or beside those of its dataset. Neither takes text.
+    let may_stay_text =
+        column.role == Role::Numeric && !needs.all_numbers && evidence.has_non_numbers();
+    let Some(in_text) = in_text.filter(|_| may_stay_text) else {
+        return Err(refusal);
+    };
+    let refusal = match (&in_text.doubtful, &evidence.measures.words.first) {
+        (Some(cell), _) => return Err(Error::invalid(cell.says(&column.name, DECIMAL_DOUBT))),
+        (_, Some(word)) if in_text.numbers.style != Style::Plain => Error::invalid(word.says(
+            &column.name,
+            "is not a number like the others; --null marks a value as missing",
+        )),
+        _ => refusal,
+    };
+    if in_text.numbers.has_words && !needs.has_filter {
+        return Err(refusal);
+    }
+    Ok(Decision {
+        note: Some(refusal.to_string()),
+        ..Decision::plain(Kind::Text)
+    })
+}
+
+/// Records how a score reads a column of text. Returns a warning, if one is due.
+fn settle_numbers_in_text(
+    column: &mut Column,
+    evidence: &Evidence,
+    in_text: Option<TextReading>,
+) -> Option<String> {
+    let Some(TextReading { numbers, odd, .. }) = in_text else {
+        // The dataset's cells may all be numbers, as these are not.
+        let adds_words = column.joins.is_some() && evidence.measures.words.count > 0;
+        column.notation.numbers = adds_words.then(|| NumbersInText {
+            has_words: true,
+            ..NumbersInText::default()
+        });
+        return None;
+    };
+    if !numbers.has_words {
+        column.note = None;
+    }
+    column.notation.numbers = Some(numbers);
+    let (cell, how) = odd.filter(|_| column.may_be_scored)?;
+    Some(cell.says(
+        &column.name,
+        &format!("{how} where it is scored, and so is each like it"),
+    ))
 }
 
 /// The decimal mark that some column proves and no column contradicts.

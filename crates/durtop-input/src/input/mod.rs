@@ -2,23 +2,28 @@
 //!
 //! [`Input::open`] matches the files' [`columns`], makes the [`first_pass`] and settles the
 //! [`forms`] of the columns. [`Input::read`] makes the [`second_pass`]. Most Parquet files
-//! need neither, and a query reads their [`row_groups`] as far as it has to.
+//! need neither, and a query reads their [`row_groups`] as far as it has to. Whatever may have
+//! been misread is among the [`doubts`] or the [`suspects`].
 
 mod columns;
+mod doubts;
 mod first_pass;
 mod forms;
 mod notices;
 mod piece;
 mod row_groups;
 mod second_pass;
+mod sources;
+mod suspects;
 #[cfg(test)]
 mod tests;
+mod time_choice;
 
 use std::path::PathBuf;
 
 use arrow_array::RecordBatch;
 use durtop_core::Result;
-use durtop_core::internal::{Field, ROW, Schema, Zone};
+use durtop_core::internal::{Field, Schema, Zone};
 
 pub use self::row_groups::RowGroups;
 
@@ -27,7 +32,7 @@ use self::piece::Guess;
 use crate::cell::Sentinels;
 use crate::files;
 use crate::format::Source;
-use crate::infer::Role;
+use crate::infer::{Evidence, Role};
 use crate::options::{Needs, Options};
 
 /// Whether the first pass keeps what it converts.
@@ -42,7 +47,7 @@ pub enum Memory {
 /// Files that have been surveyed, so that their schema is known, and are ready to be read.
 pub struct Input {
     paths: Vec<PathBuf>,
-    /// One for each path, and never empty.
+    /// One for each path or member of an archive, and never empty.
     sources: Vec<Source>,
     options: Options,
     zone: Zone,
@@ -54,6 +59,10 @@ pub struct Input {
     guesses: Vec<Vec<Guess>>,
     /// The first pass had to read some file, since its types did not settle the forms.
     was_surveyed: bool,
+    /// Some of the time column's cells have a time of day, but no offset.
+    has_local_times: bool,
+    /// Warnings from before the rows are read.
+    doubts: Vec<String>,
     rows: u64,
 }
 
@@ -72,33 +81,85 @@ impl Input {
         options.check()?;
         let zone = options.tz.parse()?;
 
-        let wanted = wanted_names(&options, needs);
         let paths = files::expand(sources)?;
-        let mut sources = paths
-            .iter()
-            .map(|path| Source::open(path, &options, &wanted))
-            .collect::<Result<Vec<_>>>()?;
-        for source in &mut sources {
-            source.expect_keys(needs.joined_fields());
-        }
-        let columns = columns::choose(&sources, &options, needs)?;
-        let time = columns.iter().position(|column| column.role == Role::Time);
-
         let mut input = Self {
+            sources: sources::open(&paths, sources, &options, needs)?,
             paths,
-            sources,
             sentinels: Sentinels::new(&options.nulls),
             options,
             zone,
-            columns,
-            time,
+            columns: Vec::new(),
+            time: None,
             guesses: Vec::new(),
             was_surveyed: false,
+            has_local_times: false,
+            doubts: Vec::new(),
             rows: 0,
         };
-        let evidence = input.first_pass(memory)?;
-        input.settle_forms(&evidence, needs)?;
+        let is_time_named = input.options.time.is_some();
+        let evidence = input.survey_with_any_time(needs, memory)?;
+        let doubts = input.doubts(&evidence, needs, is_time_named);
+        input.doubts.extend(doubts);
+        input
+            .doubts
+            .extend(sources::delta_warning(&input.paths, sources));
         Ok(input)
+    }
+
+    /// Where no column is plainly the time, it tries once more with the likeliest.
+    fn survey_with_any_time(&mut self, needs: &Needs, memory: Memory) -> Result<Vec<Evidence>> {
+        let outcome = self.survey(needs, memory);
+        if self.options.time.is_some() || (outcome.is_ok() && self.time.is_some()) {
+            return outcome;
+        }
+        self.options.time = self.likely_time();
+        if self.options.time.is_none() {
+            return outcome;
+        }
+        match self.survey(needs, memory) {
+            // The command can do without a time.
+            Err(_) if outcome.is_ok() => {
+                self.options.time = None;
+                self.sources.iter_mut().for_each(Source::remove_joined_time);
+                self.survey(needs, memory)
+            }
+            second => second,
+        }
+    }
+
+    /// Chooses the columns, makes the first pass, and settles their forms. It starts afresh each time.
+    fn survey(&mut self, needs: &Needs, memory: Memory) -> Result<Vec<Evidence>> {
+        self.guesses.clear();
+        self.doubts.clear();
+        self.was_surveyed = false;
+        self.rows = 0;
+
+        self.join_time()?;
+        for source in &mut self.sources {
+            source.expect_keys(needs.joined_fields());
+        }
+        let lengths = if needs.has_span_with_unit {
+            self.read_numbers_as_times()?
+        } else {
+            None
+        };
+        self.columns = columns::choose(&self.sources, &self.options, needs)?;
+        self.time = self
+            .columns
+            .iter()
+            .position(|column| column.role == Role::Time);
+        self.find_typed_text_with_numbers();
+
+        let evidence = self.first_pass(memory)?;
+        if let (Some(lengths), Some(time)) = (&lengths, self.time) {
+            time_choice::check_lengths(
+                &evidence[time].time_signs,
+                lengths,
+                &self.columns[time].name,
+            )?;
+        }
+        self.settle_forms(&evidence, needs)?;
+        Ok(evidence)
     }
 
     pub fn schema(&self) -> Schema {
@@ -134,19 +195,4 @@ impl Input {
         let guesses = std::mem::take(&mut self.guesses);
         self.second_pass(guesses, each)
     }
-}
-
-/// The column names that the command uses, in lower case.
-fn wanted_names(options: &Options, needs: &Needs) -> Vec<String> {
-    let joined = needs.joined_fields().iter().map(|field| &field.name);
-    let names = options
-        .time
-        .iter()
-        .chain(&needs.numeric)
-        .chain(&needs.used)
-        .chain(joined);
-    names
-        .map(|name| name.trim().to_lowercase())
-        .filter(|name| name != ROW)
-        .collect()
 }

@@ -1,10 +1,12 @@
 //! What the user is told about the files: what was detected, and what was only guessed.
 
 use durtop_core::internal::quoted;
+use durtop_core::internal::written::Style;
 
 use super::Input;
 use crate::cell::Order;
-use crate::options::{DecimalMark, Header};
+use crate::format::Source;
+use crate::options::DecimalMark;
 
 impl Input {
     /// What was found out about each file, and about columns that are not spelled plainly.
@@ -18,6 +20,19 @@ impl Input {
                 "decimal comma"
             } else if column.form.order == Order::MonthFirst {
                 "month before day"
+            } else if let Some(numbers) = column
+                .notation
+                .numbers
+                .as_ref()
+                .filter(|numbers| !numbers.has_words)
+            {
+                match &numbers.style {
+                    Style::Plain => "text that is scored as its numbers",
+                    Style::Scaled => "text that is scored with K, M, B and T as multipliers",
+                    Style::Marked => "text that is scored without the marks after its numbers",
+                    Style::Unit(_) => "text that is scored without its unit",
+                    Style::Duration => "durations, which are scored in seconds",
+                }
             } else {
                 continue;
             };
@@ -26,37 +41,12 @@ impl Input {
         lines
     }
 
-    /// Guesses that the user should know of.
+    /// Guesses that the user should know of. Some are made only as the rows are read.
     pub fn warnings(&self) -> Vec<String> {
-        let mut warnings = Vec::new();
-        for source in &self.sources {
-            let name = &source.name;
-            if let Some(encoding) = source.guessed_encoding() {
-                warnings.push(format!(
-                    "{name} is not UTF-8 and was read as {encoding}; --encoding names another"
-                ));
-            }
-            if !source.has_header && self.options.header == Header::Detect {
-                warnings.push(format!(
-                    "{name} seems to have no header, so its columns are column1, column2 and so \
-                     on; --header-line names one"
-                ));
-            }
-            if let Some(warning) = &source.warning {
-                warnings.push(warning.clone());
-            }
-        }
-        // Hive and Spark keep a partition's values in folder names such as `year=2024`.
-        let mut folders = self
-            .paths
-            .iter()
-            .filter_map(|path| path.parent()?.file_name());
-        if let Some(partition) = folders.find(|folder| folder.to_string_lossy().contains('=')) {
-            let folder = partition.display();
-            warnings.push(format!(
-                "folder names such as {folder} are not read as columns"
-            ));
-        }
-        warnings
+        let of_files = self.sources.iter().flat_map(Source::warnings);
+        of_files
+            .chain(self.doubts.clone())
+            .chain(self.suspect_warnings())
+            .collect()
     }
 }

@@ -8,7 +8,7 @@ use durtop_core::{Error, Result};
 use super::Input;
 use crate::cell::TimeReader;
 use crate::error::SKIP_HINT;
-use crate::format::{Piece, RawColumn, Rows, TextColumn};
+use crate::format::{Declared, Piece, RawColumn, Rows, TextColumn};
 use crate::infer::{CellReader, Form, Role};
 
 /// A piece's columns in the forms that the piece alone suggested. The first pass makes them, and
@@ -29,7 +29,7 @@ pub enum PieceColumn<'a> {
     Text(TextColumn<'a>),
     /// A typed column written out, to be read like the cells of a CSV file.
     TypedAsText(LargeStringArray),
-    /// A typed column that is taken at its word.
+    /// A typed column that is taken at its word. The floats of wide decimals are still their digits.
     Typed {
         array: ArrayRef,
         kind: Kind,
@@ -53,7 +53,10 @@ impl Input {
                 pattern: self.options.time_pattern(),
                 unit,
                 is_time_column,
+                zone: Some(&self.zone),
             },
+            may_be_scored: self.columns[column].may_be_scored
+                || self.columns[column].role == Role::Used,
         }
     }
 
@@ -67,23 +70,38 @@ impl Input {
         kind == Kind::Text && matches!(self.columns[column].role, Role::Numeric | Role::Temporal)
     }
 
+    pub(super) fn declared(&self, source: usize, column: usize) -> Option<&Declared> {
+        self.sources[source].declared(self.columns[column].positions[source])
+    }
+
+    /// Where the columns that are read are in a source.
+    pub(super) fn positions_in(&self, source: usize) -> Vec<usize> {
+        self.columns
+            .iter()
+            .map(|column| column.positions[source])
+            .collect()
+    }
+
     /// Decodes a piece of a source. A ragged row is an error, unless bad rows are skipped.
     pub(super) fn decode(&self, source: usize, piece: Piece) -> Result<Rows<'_>> {
         let file = &self.sources[source];
-        let columns = self.columns.iter();
-        let positions: Vec<usize> = columns.map(|column| column.positions[source]).collect();
         let rows = file
-            .decode(piece, &positions, &self.zone)
+            .decode(piece, &self.positions_in(source), &self.zone)
             .map_err(|error| error.within(&file.name))?;
         if !self.options.skip_bad_rows
             && let Some(ragged) = rows.ragged().next()
         {
+            let width = file.own_columns();
+            let padding = if ragged.cells < width {
+                "--pad-rows reads the rest as missing, "
+            } else {
+                ""
+            };
             return Err(Error::invalid(format!(
-                "{}: {} cells in a table of {} columns; --header-line or --no-header corrects the \
-                 header, and {SKIP_HINT}",
+                "{}: {} cells in a table of {width} columns; {padding}--header-line or --no-header \
+                 corrects the header, and {SKIP_HINT}",
                 rows.place(ragged.row),
                 ragged.cells,
-                file.column_names.len()
             )));
         }
         Ok(rows)
@@ -99,7 +117,10 @@ impl Input {
             RawColumn::Text(cells) => return Ok(PieceColumn::Text(cells)),
             RawColumn::Typed(array) => array,
         };
-        let kind = Kind::of(array.data_type()).unwrap_or(Kind::Text);
+        let kind = match self.declared(source, column) {
+            Some(declared) if declared.is_wide_decimal() => Kind::Float,
+            _ => Kind::of(array.data_type()).unwrap_or(Kind::Text),
+        };
         if self.reads_as_text(column, kind) {
             let texts = convert(&array, Kind::Text, &self.zone)?;
             return Ok(PieceColumn::TypedAsText(texts.as_string().clone()));

@@ -11,8 +11,8 @@ use durtop_core::{Error, Result};
 
 use super::Input;
 use super::columns::Column;
-use crate::format::{Parquet, Slice, normalise};
-use crate::guard::guarded;
+use super::suspects::is_like_a_mark;
+use crate::format::{Parquet, Slice};
 
 /// The row groups of an input's files.
 pub struct RowGroups {
@@ -21,6 +21,8 @@ pub struct RowGroups {
     parts: Vec<Part>,
     /// One for each part.
     places: Vec<Place>,
+    /// For each column, whether its cells are worth a look for [`super::suspects`].
+    has_suspects: Vec<bool>,
 }
 
 #[derive(Clone, Copy)]
@@ -36,6 +38,9 @@ impl Input {
         match self.list_parts() {
             Some((parts, places)) => Ok(RowGroups {
                 schema: Arc::new(self.schema()),
+                has_suspects: (0..self.columns.len())
+                    .map(|column| self.may_have_suspects(column, &places))
+                    .collect(),
                 input: self,
                 parts,
                 places,
@@ -76,6 +81,22 @@ impl Input {
         Some((parts, places))
     }
 
+    /// False if the statistics rule out a mark for missing values.
+    fn may_have_suspects(&self, column: usize, places: &[Place]) -> bool {
+        let may_have_mark = |&place: &Place| {
+            let file = self.sources[place.source].parquet();
+            let extremes = file.and_then(|file| self.extremes(file, place, column));
+            extremes.is_none_or(|cells| {
+                internal::floats(&cells)
+                    .iter()
+                    .flatten()
+                    .any(is_like_a_mark)
+            })
+        };
+        self.time == Some(column)
+            || (self.columns[column].may_be_scored && places.iter().any(may_have_mark))
+    }
+
     fn times_of(&self, file: &Parquet, place: Place, time: usize) -> Option<Interval> {
         if file.may_have_nulls(place.slice, self.columns[time].positions[place.source]) {
             return None;
@@ -90,13 +111,13 @@ impl Input {
 
     fn extremes(&self, file: &Parquet, place: Place, column: usize) -> Option<ArrayRef> {
         let stored = file.extremes(place.slice, self.columns[column].positions[place.source])?;
-        self.settled(stored, column)
+        self.settled(stored, place.source, column)
             .ok()
             .filter(|cells| cells.null_count() == 0)
     }
 
     /// A column as a file has it, in its settled kind.
-    fn settled(&self, stored: ArrayRef, column: usize) -> Result<ArrayRef> {
+    fn settled(&self, stored: ArrayRef, source: usize, column: usize) -> Result<ArrayRef> {
         let kind = self.columns[column].form.kind;
         let is_coded_text = stored.data_type() == &durtop_arrow::parquet::coded_text();
         if is_coded_text && kind == Kind::Text {
@@ -107,7 +128,8 @@ impl Input {
         } else {
             stored
         };
-        let array = guarded(|| normalise(&stored, &self.zone))?;
+        let declared = self.declared(source, column).ok_or_else(not_parquet)?;
+        let array = declared.normalise(&stored, &self.zone)?;
         match kind {
             Kind::Float => Ok(Arc::new(internal::floats(&array))),
             kind => internal::convert(&array, kind, &self.zone),
@@ -148,13 +170,18 @@ impl RowGroups {
             } = &input.columns[column];
             let stored =
                 batch.column(positions.partition_point(|&other| other < in_sources[place.source]));
-            let cells = input.settled(stored.clone(), column).map_err(|error| {
-                error.within(format_args!("{file_name}: column {}", quoted(name)))
-            })?;
+            let cells = input
+                .settled(stored.clone(), place.source, column)
+                .map_err(|error| {
+                    error.within(format_args!("{file_name}: column {}", quoted(name)))
+                })?;
             if input.time == Some(column) && cells.null_count() > 0 {
                 return Err(Error::invalid(format!(
                     "{file_name}: its statistics say that no time is missing, but one is"
                 )));
+            }
+            if self.has_suspects[column] {
+                input.look_for_suspects(column, &cells, place.source, None);
             }
             Ok(cells)
         };
@@ -163,10 +190,12 @@ impl RowGroups {
 
     fn file(&self, place: Place) -> Result<&Parquet> {
         let source = &self.input.sources[place.source];
-        source
-            .parquet()
-            .ok_or_else(|| Error::failed("a part was given to another file"))
+        source.parquet().ok_or_else(not_parquet)
     }
+}
+
+fn not_parquet() -> Error {
+    Error::failed("a part was given to another file")
 }
 
 impl Parts for RowGroups {

@@ -81,7 +81,14 @@ impl Input {
         let mut guesses = guesses.into_iter();
         for source in 0..self.sources.len() {
             let guesses = guesses.next().unwrap_or_default();
-            self.convert_source(source, guesses, |piece| emitter.emit(piece))?;
+            let mut first_row = 1;
+            self.convert_source(source, guesses, |piece| {
+                for (column, cells) in piece.columns.iter().enumerate() {
+                    self.look_for_suspects(column, cells, source, Some(first_row));
+                }
+                first_row += piece.rows as u64;
+                emitter.emit(piece)
+            })?;
         }
         if emitter.numbered as u64 != self.rows {
             return Err(Error::invalid("a file changed while it was read"));

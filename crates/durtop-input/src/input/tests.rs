@@ -6,6 +6,8 @@ use durtop_core::Error;
 use durtop_core::internal::Kind;
 use tempfile::TempDir;
 
+use durtop_core::internal::ROW;
+
 use super::*;
 
 /// A folder with a file for each text.

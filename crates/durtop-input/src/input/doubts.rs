@@ -1,0 +1,219 @@
+//! Readings that the files give reason to doubt. Each stands, with a warning that names the flag for the
+//! other one.
+
+use durtop_core::internal::{Kind, quoted};
+
+use super::Input;
+use super::columns::Column;
+use crate::cell::{Order, is_zone_name, read_number, read_time};
+use crate::format::Declared;
+use crate::infer::{Evidence, Role, TimeSigns};
+use crate::options::{DecimalMark, Needs, ZoneUse};
+
+/// Parts of the names of columns that may go with a date or a local time. The next column may too,
+/// whatever its name.
+const CLOCK_NAMES: [&str; 8] = [
+    "time", "clock", "hour", "zeit", "stunde", "heure", "hora", "hhmm",
+];
+const ZONE_NAMES: [&str; 3] = ["tz", "zone", "offset"];
+/// The digits between one unit of epoch times and the next.
+const UNIT_DIGITS: usize = 3;
+/// With fewer, a count of seconds is near 1970, and more likely a placeholder.
+const LEAST_EPOCH_DIGITS: usize = 9;
+
+impl Input {
+    /// `is_time_named` tells whether the user chose the time column.
+    pub(super) fn doubts(
+        &self,
+        evidence: &[Evidence],
+        needs: &Needs,
+        is_time_named: bool,
+    ) -> Vec<String> {
+        let mut doubts = self.doubts_of_decimal_marks(evidence);
+        let Some(time) = self.time else {
+            return doubts;
+        };
+        let column = &self.columns[time];
+        let signs = &evidence[time].time_signs;
+        if column.form.kind == Kind::Date && !is_time_named {
+            doubts.extend(self.clock_beside(column));
+        }
+        if self.options.tz.is_empty() {
+            doubts.extend(self.ignored_zone(time, signs, needs.zone_use));
+            if self.has_local_times {
+                doubts.extend(self.zone_beside(column));
+            }
+        }
+        if self.options.time_unit.is_some() {
+            doubts.extend(changed_unit(column, signs));
+        }
+        let unknown_day = signs.unknown_day.as_ref();
+        doubts.extend(unknown_day.map(|cell| {
+            cell.says(
+                &column.name,
+                "has 00 for a day that is not known, and is read as the first",
+            )
+        }));
+        doubts
+    }
+
+    /// Among commas, and in JSON, `1.004` has a decimal point even if other columns have decimal commas.
+    fn doubts_of_decimal_marks(&self, evidence: &[Evidence]) -> Vec<String> {
+        let is_guessed = |(column, evidence): &(&Column, &Evidence)| {
+            column.may_be_scored
+                && (column.form.kind, column.form.mark) == (Kind::Float, DecimalMark::Point)
+                && evidence.mark_matters.is_some()
+                && evidence.proven_mark().is_none()
+        };
+        let guessed: Vec<_> = self
+            .columns
+            .iter()
+            .zip(evidence)
+            .filter(is_guessed)
+            .collect();
+        if guessed.is_empty() || self.options.decimal.is_some() {
+            return Vec::new();
+        }
+        let first = &self.sources[0];
+        let all: Vec<usize> = (0..first.column_names.len()).collect();
+        let are_numbers = |cells: &[String], mark| {
+            cells
+                .iter()
+                .all(|cell| read_number(cell, mark, &mut String::new()).is_some())
+        };
+        let has_commas = |cells: &Vec<String>| {
+            are_numbers(cells, DecimalMark::Comma) && !are_numbers(cells, DecimalMark::Point)
+        };
+        let Some(other) = first.glimpse(&all, &self.zone).iter().position(has_commas) else {
+            return Vec::new();
+        };
+        let problem = format!(
+            "is read with a decimal point, although column {} has decimal commas; if its point marks \
+             thousands, give --decimal comma",
+            quoted(&first.column_names[other])
+        );
+        let doubt = |(column, evidence): (&Column, &Evidence)| {
+            Some(evidence.mark_matters.as_ref()?.says(&column.name, &problem))
+        };
+        guessed.into_iter().filter_map(doubt).collect()
+    }
+
+    /// The name and first cell of a column that goes with the time, if all its first cells pass a test.
+    fn column_beside(
+        &self,
+        time: &Column,
+        names: &[&str],
+        fits: impl Fn(&str, &str) -> bool,
+    ) -> Option<(&str, String)> {
+        let first = &self.sources[0];
+        let name_of = |column: usize| first.column_names[column].to_lowercase();
+        let may_go_with_it = |&column: &usize| {
+            let is_named = names.iter().any(|part| name_of(column).contains(part));
+            let is_text = first
+                .declared(column)
+                .is_none_or(|declared| declared.kind == Kind::Text);
+            let is_scored = self
+                .columns
+                .iter()
+                .any(|own| own.positions[0] == column && own.role == Role::Numeric);
+            (is_named || (is_text && column == time.positions[0] + 1))
+                && column != time.positions[0]
+                && !is_scored
+        };
+        let candidates: Vec<usize> = (0..first.column_names.len())
+            .filter(may_go_with_it)
+            .collect();
+        let mut glimpses = candidates
+            .iter()
+            .zip(first.glimpse(&candidates, &self.zone));
+        let (&column, mut cells) = glimpses.find(|(column, cells)| {
+            !cells.is_empty() && cells.iter().all(|cell| fits(&name_of(**column), cell))
+        })?;
+        Some((&first.column_names[column], cells.swap_remove(0)))
+    }
+
+    fn clock_beside(&self, time: &Column) -> Option<String> {
+        let is_clock = |name: &str, cell: &str| match cell.parse::<u16>() {
+            Ok(number) => CLOCK_NAMES.contains(&name) && number <= 2_400,
+            Err(_) => {
+                cell.contains([':', 'M', 'm'])
+                    && read_time(&format!("2000-01-01 {cell}"), Order::DayFirst, false).is_some()
+            }
+        };
+        let (name, cell) = self.column_beside(time, &CLOCK_NAMES, is_clock)?;
+        Some(format!(
+            "{}: the time is the date alone, although column {} has cells such as {}; if those are times of \
+             day, give --time {}",
+            self.sources[0].name,
+            quoted(name),
+            quoted(&cell),
+            for_shell(&format!("{},{name}", time.name)),
+        ))
+    }
+
+    fn zone_beside(&self, time: &Column) -> Option<String> {
+        let (name, cell) = self.column_beside(time, &ZONE_NAMES, |_, cell| is_zone_name(cell))?;
+        Some(format!(
+            "{}: times are read as UTC, although column {} has zones such as {}; give --time {}, or --tz",
+            self.sources[0].name,
+            quoted(name),
+            quoted(&cell),
+            for_shell(&format!("{},{name}", time.name)),
+        ))
+    }
+
+    /// The files' own zone never changes the default, which is UTC.
+    fn ignored_zone(&self, time: usize, signs: &TimeSigns, zone_use: ZoneUse) -> Option<String> {
+        const ADVICE: &str = "but days are counted in UTC; name the zone with --tz";
+        let matters = |changes: bool| {
+            zone_use
+                >= if changes {
+                    ZoneUse::Days
+                } else {
+                    ZoneUse::Calendar
+                }
+        };
+        let column = &self.columns[time].name;
+        if let Some(zone) = self.declared(0, time).and_then(Declared::zone)
+            && !zone.is_utc()
+            && matters(!zone.is_fixed())
+        {
+            let file = &self.sources[0].name;
+            return Some(format!(
+                "{file}, column {}: its zone is {}, {ADVICE}",
+                quoted(column),
+                zone.name()
+            ));
+        }
+        let (_, cell) = signs.zones.iter().find(|(zone, _)| !zone.is_empty())?;
+        matters(signs.zones.len() > 1)
+            .then(|| cell.says(column, &format!("is a local time, {ADVICE}")))
+    }
+}
+
+/// Epoch times of one unit have no gap of a thousandfold among them.
+fn changed_unit(column: &Column, signs: &TimeSigns) -> Option<String> {
+    let has = |digits: usize| signs.lengths.iter().any(|(known, _)| *known == digits);
+    let mut lengths = signs
+        .lengths
+        .iter()
+        .filter(|(digits, _)| *digits >= LEAST_EPOCH_DIGITS);
+    let (usual, _) = lengths.next()?;
+    let (_, cell) = lengths.find(|(digits, _)| {
+        digits.abs_diff(*usual) >= UNIT_DIGITS - 1 && !has(digits.midpoint(*usual))
+    })?;
+    let problem = "seems to count in another unit than the times above it, but all are read in that of --time-unit";
+    Some(cell.says(&column.name, problem))
+}
+
+/// A flag's value, as it can be pasted.
+fn for_shell(value: &str) -> String {
+    if value
+        .chars()
+        .all(|c| c.is_alphanumeric() || "_,.-".contains(c))
+    {
+        value.to_owned()
+    } else {
+        format!("'{}'", value.replace('\'', r"'\''"))
+    }
+}
