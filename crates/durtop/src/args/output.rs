@@ -1,6 +1,6 @@
 //! Flags for where rows go, and in which format.
 
-use std::path::PathBuf;
+use std::path::{Path, PathBuf};
 
 use clap::{Args, ValueEnum};
 
@@ -9,10 +9,34 @@ use clap::{Args, ValueEnum};
 pub enum Format {
     Table,
     Csv,
+    Tsv,
+    /// One array of objects
+    Json,
     Jsonl,
     Parquet,
+    /// An Arrow IPC file
+    Arrow,
+    Xlsx,
     /// One true sentence for each answer
     Claims,
+}
+
+impl Format {
+    /// Its name, if it is not made of lines of text.
+    pub fn binary_name(self) -> Option<&'static str> {
+        match self {
+            Self::Parquet => Some("Parquet"),
+            Self::Arrow => Some("Arrow"),
+            Self::Xlsx => Some("xlsx"),
+            _ => None,
+        }
+    }
+}
+
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Compression {
+    Gzip,
+    Zstd,
 }
 
 /// Where rows go, and in which format.
@@ -22,10 +46,10 @@ pub struct Output {
     /// [default: by the extension of --output, or else table]
     #[arg(long)]
     format: Option<Format>,
-    /// Write to this file, which appears only once the answer is whole
+    /// Write to this file, which appears only once the answer is whole; .gz or .zst compresses it
     #[arg(short = 'o', long = "output", value_name = "FILE")]
     pub file: Option<PathBuf>,
-    /// In CSV, leave text as it is even if a spreadsheet would run it as a formula
+    /// In CSV and TSV, leave text as it is even if a spreadsheet would run it as a formula
     #[arg(long)]
     pub raw_text: bool,
 }
@@ -38,15 +62,34 @@ impl Output {
             .unwrap_or(default)
     }
 
-    fn format_of_extension(&self) -> Option<Format> {
-        let extension = self.file.as_ref()?.extension()?;
-        match extension.to_string_lossy().to_lowercase().as_str() {
-            "csv" => Some(Format::Csv),
-            "jsonl" | "ndjson" => Some(Format::Jsonl),
-            "parquet" | "pq" => Some(Format::Parquet),
+    pub fn compression(&self) -> Option<Compression> {
+        match extension(self.file.as_ref()?)?.as_str() {
+            "gz" => Some(Compression::Gzip),
+            "zst" | "zstd" => Some(Compression::Zstd),
             _ => None,
         }
     }
+
+    fn format_of_extension(&self) -> Option<Format> {
+        let mut file = self.file.as_deref()?;
+        if self.compression().is_some() {
+            file = Path::new(file.file_stem()?);
+        }
+        match extension(file)?.as_str() {
+            "csv" => Some(Format::Csv),
+            "tsv" | "tab" => Some(Format::Tsv),
+            "json" => Some(Format::Json),
+            "jsonl" | "ndjson" => Some(Format::Jsonl),
+            "parquet" | "pq" => Some(Format::Parquet),
+            "arrow" | "feather" | "ipc" => Some(Format::Arrow),
+            "xlsx" => Some(Format::Xlsx),
+            _ => None,
+        }
+    }
+}
+
+fn extension(file: &Path) -> Option<String> {
+    Some(file.extension()?.to_string_lossy().to_lowercase())
 }
 
 #[cfg(test)]

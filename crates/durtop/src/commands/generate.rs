@@ -10,7 +10,7 @@ pub fn run(args: &GenArgs) -> Result<()> {
     let format = args.output.format_or(Format::Csv);
     if format == Format::Claims {
         return Err(Error::invalid(
-            "claims are about answers; write data as csv, jsonl or parquet",
+            "claims are about answers; write data in another format, such as csv or parquet",
         ));
     }
     let shape = args.shape.into();

@@ -15,11 +15,14 @@ pub async fn run(args: WatchArgs) -> Result<()> {
     let request = query.request();
     durtop_exec::check_watchable(&request)?;
     durtop_exec::question(&request)?.check()?;
+    let binary_name = shared.format().binary_name();
     let needs_an_end = [
         (query.plot.is_some(), "--plot"),
         (shared.stats, "--stats"),
         (request.explain, "--explain"),
-        (shared.format() == Format::Parquet, "Parquet"),
+        (shared.format() == Format::Json, "a JSON array"),
+        (shared.output.compression().is_some(), "compression"),
+        (binary_name.is_some(), binary_name.unwrap_or_default()),
     ];
     if let Some((_, flag)) = needs_an_end.iter().find(|(is_given, _)| *is_given) {
         return Err(Error::invalid(format!(

@@ -1,4 +1,4 @@
-//! CSV that is safe to open in a spreadsheet.
+//! CSV and TSV that are safe to open in a spreadsheet.
 
 use arrow_schema::Schema;
 use durtop_core::internal::{Cells, Kind};
@@ -8,6 +8,7 @@ use super::text::printable;
 
 /// Writes a missing cell as nothing, and empty text as `""`.
 pub struct Csv {
+    delimiter: char,
     /// Put an apostrophe before a formula, which makes a spreadsheet show it as text.
     guard_formulas: bool,
     /// Escape the characters that could steer a terminal.
@@ -16,8 +17,9 @@ pub struct Csv {
 
 impl Csv {
     /// With `raw_text`, text is quoted where CSV needs it and otherwise left as it is.
-    pub fn new(raw_text: bool, to_terminal: bool) -> Self {
+    pub fn new(delimiter: char, raw_text: bool, to_terminal: bool) -> Self {
         Self {
+            delimiter,
             guard_formulas: !raw_text,
             escape_controls: to_terminal && !raw_text,
         }
@@ -28,7 +30,7 @@ impl Csv {
         let mut line = String::new();
         for (column, field) in schema.fields().iter().enumerate() {
             if column > 0 {
-                line.push(',');
+                line.push(self.delimiter);
             }
             self.write_text(field.name(), &mut line);
         }
@@ -59,7 +61,7 @@ impl Layout for Csv {
     fn row(&mut self, columns: &[Cells], row: usize, out: &mut String) {
         for (column, cells) in columns.iter().enumerate() {
             if column > 0 {
-                out.push(',');
+                out.push(self.delimiter);
             }
             if cells.kind() == Kind::Text && !cells.is_null(row) {
                 self.write_text(&cells.text(row), out);
@@ -111,15 +113,15 @@ mod tests {
 
     #[test]
     fn the_guard_goes_inside_the_quotes() {
-        let csv = Csv::new(false, false);
+        let csv = Csv::new(',', false, false);
         assert_eq!(cell(&csv, r#"=A("x")"#), r#""'=A(""x"")""#);
     }
 
     #[test]
     fn controls_are_escaped_only_for_a_terminal_and_never_in_raw_text() {
-        assert_eq!(cell(&Csv::new(false, true), "=\x1b"), r"'=\u{1b}");
-        assert_eq!(cell(&Csv::new(false, false), "=\x1b"), "'=\x1b");
-        assert_eq!(cell(&Csv::new(true, true), "=\x1b"), "=\x1b");
+        assert_eq!(cell(&Csv::new(',', false, true), "=\x1b"), r"'=\u{1b}");
+        assert_eq!(cell(&Csv::new(',', false, false), "=\x1b"), "'=\x1b");
+        assert_eq!(cell(&Csv::new(',', true, true), "=\x1b"), "=\x1b");
     }
 
     #[test]
@@ -128,7 +130,7 @@ mod tests {
             ("a;b", texts(&[Some(""), None])),
             ("v", floats(&[Some(-1.5), None])),
         ]);
-        let csv = Csv::new(false, false);
+        let csv = Csv::new(',', false, false);
         assert_eq!(csv.header(&rows.schema()), "\"a;b\",v\n");
         assert_eq!(written(csv, &rows), "\"\",-1.5\n,\n");
     }

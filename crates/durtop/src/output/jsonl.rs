@@ -1,4 +1,4 @@
-//! JSON Lines.
+//! JSON Lines, and a JSON array.
 
 use std::fmt::Write;
 
@@ -34,6 +34,34 @@ impl Layout for Jsonl {
             write_value(cells, row, out);
         }
         out.push_str("}\n");
+    }
+}
+
+/// Writes the same objects in one array, a line for each.
+pub struct JsonArray {
+    objects: Jsonl,
+    has_rows: bool,
+}
+
+impl JsonArray {
+    pub fn new(schema: &Schema) -> Self {
+        Self {
+            objects: Jsonl::new(schema),
+            has_rows: false,
+        }
+    }
+}
+
+impl Layout for JsonArray {
+    fn row(&mut self, columns: &[Cells], row: usize, out: &mut String) {
+        out.push_str(if self.has_rows { ",\n" } else { "[\n" });
+        self.has_rows = true;
+        self.objects.row(columns, row, out);
+        out.pop();
+    }
+
+    fn finish(&mut self, out: &mut String) {
+        out.push_str(if self.has_rows { "\n]\n" } else { "[]\n" });
     }
 }
 

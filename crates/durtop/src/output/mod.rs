@@ -1,10 +1,11 @@
 //! Rows and reports for people and for programs.
 //!
-//! A [`Printer`] writes an answer to a [`Target`], as Parquet or through the [`layout::Layout`] of
+//! A [`Printer`] writes an answer to a [`Target`], in a binary format or through the [`layout::Layout`] of
 //! a format that is made of lines. Cells, names and messages may hold anything, so text that is
 //! meant for a terminal goes through [`printable`].
 
 mod claims;
+mod compressed;
 mod console;
 mod csv;
 mod jsonl;
@@ -13,8 +14,9 @@ mod printer;
 mod table;
 mod target;
 mod text;
+mod xlsx;
 
-pub use console::{progress, say, tell};
+pub use console::{Activity, progress, say, set_total, tell};
 pub use printer::Printer;
 pub use table::{aligned, headed};
 pub use target::Target;

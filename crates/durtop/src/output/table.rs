@@ -12,6 +12,8 @@ use super::text::{counted, printable};
 const MEASURED_ROWS: u64 = 1_000;
 /// No column is padded beyond this, so that one very long cell does not widen all the others.
 const MAX_WIDTH: usize = 60;
+/// A table that is cut shows this many rows: a few screens.
+const SHOWN_ROWS: u64 = 200;
 const COLUMN_GAP: &str = "  ";
 
 /// The side of its column that a cell keeps to.
@@ -73,6 +75,8 @@ pub struct Table {
     widths: Vec<usize>,
     aligns: Vec<Align>,
     rows: u64,
+    /// Rows beyond the first are only counted.
+    pub is_cut: bool,
 }
 
 impl Table {
@@ -93,6 +97,7 @@ impl Table {
             widths: Vec::new(),
             aligns,
             rows: 0,
+            is_cut: false,
         }
     }
 }
@@ -111,9 +116,12 @@ impl Layout for Table {
     }
 
     fn row(&mut self, columns: &[Cells], row: usize, out: &mut String) {
+        self.rows += 1;
+        if self.is_cut && self.rows > SHOWN_ROWS {
+            return self.flush(out);
+        }
         let cell = |cells: &Cells| printable(&cells.text(row)).into_owned();
         self.waiting.push(columns.iter().map(cell).collect());
-        self.rows += 1;
         if self.rows >= MEASURED_ROWS {
             self.flush(out);
         }
@@ -121,7 +129,13 @@ impl Layout for Table {
 
     fn finish(&mut self, out: &mut String) {
         self.flush(out);
-        out.extend(["(", &counted(self.rows, "row"), ")\n"]);
+        out.extend(["(", &counted(self.rows, "row")]);
+        if self.is_cut && self.rows > SHOWN_ROWS {
+            *out += &format!(
+                ", of which {SHOWN_ROWS} are shown; --output FILE or a pipe gets them all"
+            );
+        }
+        out.push_str(")\n");
     }
 }
 
@@ -169,5 +183,15 @@ Bo     1.5
         let text = written(Table::new(&rows.schema()), &rows);
         assert!(text.starts_with("n\n-\na\n"));
         assert!(text.ends_with("a\nlonger\n(1001 rows)\n"));
+    }
+
+    #[test]
+    fn a_table_that_is_cut_still_counts_every_row() {
+        let rows = batch([("v", floats(&[Some(1.0); 1_500]))]);
+        let mut table = Table::new(&rows.schema());
+        table.is_cut = true;
+        let text = written(table, &rows);
+        assert_eq!(text.matches("1.0").count() as u64, SHOWN_ROWS);
+        assert!(text.contains("(1500 rows, of which 200 are shown"));
     }
 }

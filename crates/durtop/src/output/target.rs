@@ -70,9 +70,9 @@ impl Target {
         matches!(self, Self::Stdout) && io::stdout().is_terminal()
     }
 
-    /// Writes all of `text`.
-    pub fn put(&mut self, text: &str) -> Result<()> {
-        self.write_all(text.as_bytes())
+    /// Writes all of `contents`.
+    pub fn put(&mut self, contents: impl AsRef<[u8]>) -> Result<()> {
+        self.write_all(contents.as_ref())
             .map_err(|cause| cannot_write(&cause))
     }
 
