@@ -1,49 +1,57 @@
-//! Drawing a plot as SVG. Lengths are in pixels.
-//!
-//! The chart runs from 0 to 1 both ways, and an [`Axis`] maps values onto it. That keeps extreme
-//! values away from the plotting library's own arithmetic.
+//! Lays out a plot: titles, and panels one above another on the same axis of time. Lengths are in pixels.
+
+use std::collections::HashSet;
 
 use durtop_core::internal::{NANOS, Span, Time, Window, Zone};
-use plotters::coord::Shift;
-use plotters::coord::types::RangedCoordf64;
-use plotters::prelude::*;
-use plotters::style::text_anchor::{HPos, Pos, VPos};
 
+use super::answers::Answer;
 use super::axis::Axis;
-use super::labels::{Labels, Pixel, Room};
+use super::labels::{Labels, Room};
+use super::scene::{Anchor, Colour, Pixel, Scene, Shape, Text};
 use super::ticks::{self, Tick};
+use crate::output::{counted, printable};
 
-const WIDTH: u32 = 1_000;
-const HEIGHT: u32 = 480;
-/// The space around the chart: for the titles above, and for the labels of ticks elsewhere.
-const MARGIN_TOP: i32 = 66;
-const MARGIN_LEFT: i32 = 70;
+const WIDTH: i32 = 1_000;
+/// The panels share this height, down to the least for each.
+const HEIGHT_OF_PANELS: i32 = 400;
+const LEAST_PANEL_HEIGHT: i32 = 130;
+/// The space around the panels: for the titles above, and for the labels of ticks elsewhere.
+const MARGIN_TOP: i32 = 82;
+const MARGIN_LEFT: i32 = 76;
 const MARGIN_RIGHT: i32 = 36;
-const MARGIN_BOTTOM: i32 = 34;
-const TITLE_TOP: i32 = 14;
-const CAPTION_TOP: i32 = 40;
-/// From the chart's edge to the label of a tick.
-const TICK_GAP: i32 = 8;
-
-/// The fraction of each axis that is left empty at both ends. Scores need more, for the labels
-/// above and below the best answers.
+/// Below each panel, for its ticks and the name of the next.
+const PANEL_GAP: i32 = 48;
+const TITLE_MIDDLE: i32 = 22;
+const FIRST_CAPTION_MIDDLE: i32 = 46;
+const LINE_HEIGHT: i32 = 18;
+/// From a panel's edge to the label of a tick, or to its name.
+const TICK_GAP: i32 = 11;
+const LEAST_TICK_DISTANCE: i32 = 24;
+/// Left empty above and below the records, for the labels of the best answers.
+const SCORE_MARGIN: i32 = 20;
+/// The fraction of the time axis that is left empty at both ends.
 const TIME_MARGIN: f64 = 0.01;
-const SCORE_MARGIN: f64 = 0.07;
 
-const TITLE_FONT_SIZE: u32 = 22;
-const FONT_SIZE: u32 = 15;
-const SERIES_RADIUS: u32 = 2;
-const ANSWER_RADIUS: u32 = 4;
-/// Records and windows are translucent, so that it shows where many overlap.
-const SERIES_OPACITY: f64 = 0.45;
-const WINDOW_OPACITY: f64 = 0.55;
+/// A panel with more answers than this draws them small, and only the labelled ones with their windows.
+const MOST_FULL_ANSWERS: u64 = 40;
+/// So many of the strongest answers are offered a label.
+const LABEL_CANDIDATES: usize = 200;
+/// More labels would crowd a panel, even where there is room for them.
+const HEIGHT_PER_LABEL: i32 = 32;
+const PEAK_WIDTH: i32 = 24;
 
-const SERIES_COLOUR: RGBColor = RGBColor(120, 144, 168);
-const ANSWER_COLOUR: RGBColor = RGBColor(200, 40, 40);
-const GRID_COLOUR: RGBColor = RGBColor(232, 232, 232);
-const TEXT_COLOUR: RGBColor = RGBColor(50, 50, 50);
+const TITLE_SIZE: f32 = 16.0;
+const TEXT_SIZE: f32 = 12.0;
+const RECORD_RADIUS: f32 = 2.0;
+const SMALL_ANSWER_RADIUS: f32 = 1.6;
+const ANSWER_RADIUS: f32 = 3.8;
 
-type Drawn<T = ()> = Result<T, DrawingAreaErrorKind<std::io::Error>>;
+const RECORD_COLOUR: Colour = Colour::new(184, 198, 213);
+const SMALL_ANSWER_COLOUR: Colour = Colour::new(222, 110, 84);
+const WINDOW_COLOUR: Colour = Colour::new(214, 120, 112);
+const ANSWER_COLOUR: Colour = Colour::new(170, 24, 30);
+const GRID_COLOUR: Colour = Colour::new(234, 234, 234);
+const TEXT_COLOUR: Colour = Colour::new(50, 50, 50);
 
 /// A record as the axes measure it. A date or timestamp is in seconds since 1970.
 #[derive(Clone, Copy)]
@@ -59,199 +67,290 @@ impl Point {
     }
 }
 
-/// A record that is an answer. It keeps its exact time, for its window and its label.
-pub struct Answer {
-    pub time: Time,
-    pub score: f64,
+/// The records and answers of one group, or of the whole query.
+pub struct Panel {
+    /// Empty for the whole query.
+    name: String,
+    top: i32,
+    height: i32,
+    time: Axis,
+    score: Axis,
+    lowest: bool,
+    records: Vec<Point>,
+    answers: u64,
+    /// Where they are, which bounds the memory for any number of them.
+    marks: HashSet<Pixel>,
+    /// The strongest so far, best first, and earliest first among equals.
+    strongest: Vec<Answer>,
 }
 
-impl Answer {
-    fn point(&self) -> Point {
-        Point::new(self.time, self.score)
+impl Panel {
+    /// One for each name, with its own range of scores. The records include the extremes.
+    pub fn stacked(names: &[String], records: Vec<Vec<Point>>, lowest: bool) -> Vec<Self> {
+        let height = LEAST_PANEL_HEIGHT.max(HEIGHT_OF_PANELS / names.len() as i32);
+        let time = Axis::around(
+            records.iter().flatten().map(|point| point.time),
+            TIME_MARGIN,
+        );
+        let score_margin = f64::from(SCORE_MARGIN) / f64::from(height - 2 * SCORE_MARGIN);
+        let first_top = MARGIN_TOP + if names[0].is_empty() { 0 } else { LINE_HEIGHT };
+        let panel = |((place, name), records): ((i32, &String), Vec<Point>)| Self {
+            name: name.clone(),
+            top: first_top + place * (height + PANEL_GAP),
+            height,
+            time,
+            score: Axis::around(records.iter().map(|point| point.score), score_margin),
+            lowest,
+            records,
+            answers: 0,
+            marks: HashSet::new(),
+            strongest: Vec::new(),
+        };
+        (0..).zip(names).zip(records).map(panel).collect()
+    }
+
+    pub fn add_answer(&mut self, answer: Answer) {
+        self.answers += 1;
+        self.marks.insert(self.pixel_of(answer));
+        let is_as_strong = |other: &Answer| {
+            if self.lowest {
+                other.score <= answer.score
+            } else {
+                other.score >= answer.score
+            }
+        };
+        let place = self.strongest.partition_point(is_as_strong);
+        self.strongest.insert(place, answer);
+        self.strongest.truncate(LABEL_CANDIDATES);
+    }
+
+    pub fn answers(&self) -> u64 {
+        self.answers
+    }
+
+    pub fn is_crowded(&self) -> bool {
+        self.answers > MOST_FULL_ANSWERS
+    }
+
+    fn bottom(&self) -> i32 {
+        self.top + self.height
+    }
+
+    fn pixel(&self, point: Point) -> Pixel {
+        let along =
+            |axis: Axis, value, length: i32| (axis.place(value) * f64::from(length)).round() as i32;
+        Pixel {
+            x: MARGIN_LEFT + along(self.time, point.time, WIDTH - MARGIN_LEFT - MARGIN_RIGHT),
+            y: self.bottom() - along(self.score, point.score, self.height),
+        }
+    }
+
+    fn pixel_of(&self, answer: Answer) -> Pixel {
+        self.pixel(Point::new(answer.time, answer.score))
+    }
+
+    fn draw_grid(&self, time_ticks: &[Tick], shapes: &mut Vec<Shape>) {
+        let mut line = |from, to, tick: &Tick, place, anchor| {
+            shapes.push(Shape::Line {
+                from,
+                to,
+                colour: GRID_COLOUR,
+            });
+            shapes.push(text(&tick.label, place, anchor, TEXT_SIZE, TEXT_COLOUR));
+        };
+        let at = |x, y| Pixel { x, y };
+        for tick in time_ticks {
+            let x = self
+                .pixel(Point {
+                    time: tick.value,
+                    score: 0.0,
+                })
+                .x;
+            line(
+                at(x, self.top),
+                at(x, self.bottom()),
+                tick,
+                at(x, self.bottom() + TICK_GAP),
+                Anchor::Middle,
+            );
+        }
+        for tick in &ticks::numbers_in(self.score, self.height / LEAST_TICK_DISTANCE) {
+            let y = self
+                .pixel(Point {
+                    time: 0.0,
+                    score: tick.value,
+                })
+                .y;
+            line(
+                at(MARGIN_LEFT, y),
+                at(WIDTH - MARGIN_RIGHT, y),
+                tick,
+                at(MARGIN_LEFT - TICK_GAP / 2, y),
+                Anchor::End,
+            );
+        }
+    }
+
+    fn draw(&self, window: &Window, shapes: &mut Vec<Shape>) {
+        if !self.name.is_empty() {
+            let name = format!(
+                "{}: {}",
+                printable(&self.name),
+                counted(self.answers, "answer")
+            );
+            let place = Pixel {
+                x: MARGIN_LEFT,
+                y: self.top - TICK_GAP,
+            };
+            shapes.push(text(
+                &name,
+                place,
+                Anchor::Start,
+                TEXT_SIZE + 1.0,
+                TEXT_COLOUR,
+            ));
+        }
+        let records = self.records.iter().map(|&point| self.pixel(point));
+        shapes.push(dots(records, RECORD_RADIUS, RECORD_COLOUR));
+
+        let (labelled, labels): (Vec<Answer>, Vec<Shape>) = self.labels(window).into_iter().unzip();
+        let in_full = if self.is_crowded() {
+            shapes.push(dots(
+                self.marks.iter().copied(),
+                SMALL_ANSWER_RADIUS,
+                SMALL_ANSWER_COLOUR,
+            ));
+            &labelled
+        } else {
+            &self.strongest
+        };
+        for answer in in_full {
+            let times = window.at(answer.time);
+            let [from, to] =
+                [times.from, times.to].map(|time| self.pixel(Point::new(time, answer.score)));
+            shapes.push(Shape::Line {
+                from,
+                to,
+                colour: WINDOW_COLOUR,
+            });
+        }
+        shapes.push(dots(
+            in_full.iter().map(|&answer| self.pixel_of(answer)),
+            ANSWER_RADIUS,
+            ANSWER_COLOUR,
+        ));
+        shapes.extend(labels);
+    }
+
+    /// The strongest answers for whose time and score there is room.
+    fn labels(&self, window: &Window) -> Vec<(Answer, Shape)> {
+        let room = Room {
+            left: window.back == Span::ZERO,
+            right: window.ahead == Span::ZERO,
+            below: self.lowest,
+        };
+        let marks: Vec<Pixel> = self
+            .strongest
+            .iter()
+            .map(|&answer| self.pixel_of(answer))
+            .collect();
+        let mut labels = Labels::new(MARGIN_LEFT..WIDTH, room, &marks);
+        let label = |(&answer, &mark): (&Answer, &Pixel)| {
+            // Among many answers, those on the way up to a stronger one are not worth a label.
+            let mut stronger = marks.iter().take_while(|&&other| other != mark);
+            if self.is_crowded() && stronger.any(|other| (other.x - mark.x).abs() < PEAK_WIDTH) {
+                return None;
+            }
+            let label = format!(
+                "{}: {}",
+                window.clock.text(answer.time),
+                short_score(answer.score)
+            );
+            let place = labels.place(&label, mark)?;
+            Some((
+                answer,
+                text(&label, place, Anchor::Middle, TEXT_SIZE, ANSWER_COLOUR),
+            ))
+        };
+        self.strongest
+            .iter()
+            .zip(&marks)
+            .filter_map(label)
+            .take((self.height / HEIGHT_PER_LABEL) as usize)
+            .collect()
     }
 }
 
 /// All that a plot shows.
 pub struct Figure {
     pub title: String,
-    pub caption: String,
+    pub captions: Vec<String>,
     pub window: Window,
     /// The zone whose calendar the time axis follows.
     pub zone: Zone,
-    /// Whether the best scores are the lowest.
-    pub lowest: bool,
-    /// A sample of all the records.
-    pub series: Vec<Point>,
-    /// Best first.
-    pub answers: Vec<Answer>,
+    /// There is at least one.
+    pub panels: Vec<Panel>,
 }
 
 impl Figure {
-    /// The text of an SVG file.
-    pub fn render(&self) -> Drawn<String> {
-        let mut svg = String::new();
-        self.draw_on(&SVGBackend::with_string(&mut svg, (WIDTH, HEIGHT)).into_drawing_area())?;
-        Ok(svg)
-    }
-
-    /// Each layer covers those before it.
-    fn draw_on(&self, page: &DrawingArea<SVGBackend, Shift>) -> Drawn {
-        page.fill(&WHITE)?;
-        self.draw_titles(page)?;
-
-        let answers = self.answers.iter().map(Answer::point);
-        let points = self.series.iter().copied().chain(answers);
-        let mut chart = Chart::around(page, points)?;
-        chart.draw_grid(self.time_ticks(chart.axes.time))?;
-        chart.draw_series(&self.series)?;
-        chart.draw_answers(&self.answers, &self.window)?;
-        self.draw_labels(page, &chart)?;
-        page.present()
-    }
-
-    fn draw_titles(&self, page: &DrawingArea<SVGBackend, Shift>) -> Drawn {
-        let draw = |text: &str, top, size| {
-            let style = font(size, HPos::Left, VPos::Top);
-            page.draw(&Text::new(text, (MARGIN_LEFT, top), style))
+    pub fn scene(&self) -> Scene {
+        let line = |words: &str, y, size| {
+            text(
+                words,
+                Pixel { x: MARGIN_LEFT, y },
+                Anchor::Start,
+                size,
+                TEXT_COLOUR,
+            )
         };
-        draw(&self.title, TITLE_TOP, TITLE_FONT_SIZE)?;
-        draw(&self.caption, CAPTION_TOP, FONT_SIZE)
-    }
-
-    fn time_ticks(&self, axis: Axis) -> Vec<Tick> {
+        let mut shapes = vec![line(&self.title, TITLE_MIDDLE, TITLE_SIZE)];
+        for (place, caption) in (0..).zip(&self.captions) {
+            shapes.push(line(
+                caption,
+                FIRST_CAPTION_MIDDLE + place * LINE_HEIGHT,
+                TEXT_SIZE,
+            ));
+        }
         let kind = self.window.clock.kind();
-        if kind.is_temporal() {
-            ticks::times(axis, kind, &self.zone)
-        } else {
-            ticks::numbers(axis)
+        let mut height = 0;
+        for panel in &self.panels {
+            let time_ticks = if kind.is_temporal() {
+                ticks::times(panel.time, kind, &self.zone)
+            } else {
+                ticks::numbers(panel.time)
+            };
+            panel.draw_grid(&time_ticks, &mut shapes);
+            panel.draw(&self.window, &mut shapes);
+            height = panel.bottom() + 3 * TICK_GAP;
+        }
+        Scene {
+            width: WIDTH as u32,
+            height: height as u32,
+            shapes,
         }
     }
-
-    /// Labels the best answers with their times and scores, where there is room.
-    fn draw_labels(&self, page: &DrawingArea<SVGBackend, Shift>, chart: &Chart) -> Drawn {
-        let points = self.answers.iter().map(Answer::point);
-        let marks: Vec<Pixel> = points.map(|point| chart.pixel(point)).collect();
-        let room = Room {
-            left: self.window.back == Span::ZERO,
-            right: self.window.ahead == Span::ZERO,
-            below: self.lowest,
-        };
-        let mut labels = Labels::new(WIDTH as i32, room, &marks);
-        for (answer, &mark) in self.answers.iter().zip(&marks) {
-            let time = self.window.clock.text(answer.time);
-            let text = format!("{time}: {}", short_score(answer.score));
-            if let Some(Pixel { x, y }) = labels.place(&text, mark) {
-                let style = font(FONT_SIZE, HPos::Center, VPos::Center).color(&ANSWER_COLOUR);
-                page.draw(&Text::new(text, (x, y), style))?;
-            }
-        }
-        Ok(())
-    }
 }
 
-/// The two axes of a chart.
-#[derive(Clone, Copy)]
-struct Axes {
-    time: Axis,
-    score: Axis,
+fn text(text: &str, place: Pixel, anchor: Anchor, size: f32, colour: Colour) -> Shape {
+    Shape::Text(Text {
+        text: text.to_owned(),
+        place,
+        anchor,
+        size,
+        colour,
+    })
 }
 
-impl Axes {
-    /// The chart's coordinates for a point, as the plotting library takes them.
-    fn place(self, point: Point) -> (f64, f64) {
-        (self.time.place(point.time), self.score.place(point.score))
+/// Each place once, in an order that makes the file the same every time.
+fn dots(centres: impl Iterator<Item = Pixel>, radius: f32, colour: Colour) -> Shape {
+    let mut centres: Vec<Pixel> = centres.collect();
+    centres.sort_unstable_by_key(|centre| (centre.x, centre.y));
+    centres.dedup();
+    Shape::Dots {
+        centres,
+        radius,
+        colour,
     }
-}
-
-/// The part of the page that is within the margins.
-struct Chart<'a, 'svg: 'a> {
-    area: ChartContext<'a, SVGBackend<'svg>, Cartesian2d<RangedCoordf64, RangedCoordf64>>,
-    axes: Axes,
-}
-
-impl<'a, 'svg: 'a> Chart<'a, 'svg> {
-    /// A chart with room for all of `points`.
-    fn around(
-        page: &'a DrawingArea<SVGBackend<'svg>, Shift>,
-        points: impl Iterator<Item = Point> + Clone,
-    ) -> Drawn<Self> {
-        let area = ChartBuilder::on(page)
-            .margin_top(MARGIN_TOP)
-            .margin_left(MARGIN_LEFT)
-            .margin_right(MARGIN_RIGHT)
-            .margin_bottom(MARGIN_BOTTOM)
-            .build_cartesian_2d(0.0..1.0, 0.0..1.0)?;
-        let axes = Axes {
-            time: Axis::around(points.clone().map(|point| point.time), TIME_MARGIN),
-            score: Axis::around(points.map(|point| point.score), SCORE_MARGIN),
-        };
-        Ok(Self { area, axes })
-    }
-
-    fn pixel(&self, point: Point) -> Pixel {
-        let (x, y) = self.area.backend_coord(&self.axes.place(point));
-        Pixel { x, y }
-    }
-
-    fn draw_grid(&mut self, time_ticks: Vec<Tick>) -> Drawn {
-        for tick in time_ticks {
-            let x = self.axes.time.place(tick.value);
-            let style = font(FONT_SIZE, HPos::Center, VPos::Top);
-            let label = Text::new(tick.label, (0, TICK_GAP), style);
-            self.draw_grid_line((x, 0.0), (x, 1.0), label)?;
-        }
-        for tick in ticks::numbers(self.axes.score) {
-            let y = self.axes.score.place(tick.value);
-            let style = font(FONT_SIZE, HPos::Right, VPos::Center);
-            let label = Text::new(tick.label, (-TICK_GAP, 0), style);
-            self.draw_grid_line((0.0, y), (1.0, y), label)?;
-        }
-        Ok(())
-    }
-
-    /// The position of `label` is in pixels from `start`.
-    fn draw_grid_line(
-        &mut self,
-        start: (f64, f64),
-        end: (f64, f64),
-        label: Text<(i32, i32), String>,
-    ) -> Drawn {
-        let line = PathElement::new([start, end], GRID_COLOUR);
-        self.area.draw_series([line])?;
-        self.area.draw_series([EmptyElement::at(start) + label])?;
-        Ok(())
-    }
-
-    fn draw_series(&mut self, series: &[Point]) -> Drawn {
-        let style = SERIES_COLOUR.mix(SERIES_OPACITY).filled();
-        let mark = |&point| Circle::new(self.axes.place(point), SERIES_RADIUS, style);
-        self.area.draw_series(series.iter().map(mark))?;
-        Ok(())
-    }
-
-    /// Draws each answer's window as a line, and then all the marks over the lines.
-    fn draw_answers(&mut self, answers: &[Answer], window: &Window) -> Drawn {
-        let axes = self.axes;
-        let line = |answer: &Answer| {
-            let period = window.at(answer.time);
-            let start = axes.place(Point::new(period.from, answer.score));
-            let end = axes.place(Point::new(period.to, answer.score));
-            PathElement::new([start, end], ANSWER_COLOUR.mix(WINDOW_OPACITY))
-        };
-        let mark = |answer: &Answer| {
-            let centre = axes.place(answer.point());
-            Circle::new(centre, ANSWER_RADIUS, ANSWER_COLOUR.filled())
-        };
-        self.area.draw_series(answers.iter().map(line))?;
-        self.area.draw_series(answers.iter().map(mark))?;
-        Ok(())
-    }
-}
-
-/// A style for text, with the point of the text that its position refers to.
-fn font(size: u32, across: HPos, down: VPos) -> TextStyle<'static> {
-    let font = ("sans-serif", size).into_font();
-    font.color(&TEXT_COLOUR).pos(Pos::new(across, down))
 }
 
 /// A score to at most six significant digits.

@@ -1,7 +1,9 @@
 //! Finding room for the labels of answers. All lengths are in pixels.
 
-/// More labels than this would crowd a figure, even where there is room for them.
-const MAX_LABELS: usize = 24;
+use std::ops::Range;
+
+use super::scene::Pixel;
+
 /// An SVG's font is not known until it is shown, so widths are estimated from this.
 const CHARACTER_WIDTH: i32 = 7;
 /// Labels whose centres are more than this far apart in height do not touch.
@@ -16,13 +18,6 @@ const EDGE_MARGIN: i32 = 4;
 /// A label hides no mark that is further than this beyond its ends, or from its centre line.
 const MARK_CLEARANCE_X: i32 = 3;
 const MARK_CLEARANCE_Y: i32 = 8;
-
-/// A place in the figure, from its top left corner.
-#[derive(Clone, Copy, Debug, PartialEq, Eq)]
-pub struct Pixel {
-    pub x: i32,
-    pub y: i32,
-}
 
 /// Which sides of every mark are likely to be clear.
 #[derive(Clone, Copy)]
@@ -56,7 +51,8 @@ impl Label {
 
 /// Places labels greedily, so the most important should come first.
 pub struct Labels<'a> {
-    figure_width: i32,
+    /// From left to right, where labels may be.
+    across: Range<i32>,
     room: Room,
     marks: &'a [Pixel],
     placed: Vec<Label>,
@@ -64,9 +60,9 @@ pub struct Labels<'a> {
 
 impl<'a> Labels<'a> {
     /// `marks` are those of all the answers, which labels should not hide.
-    pub fn new(figure_width: i32, room: Room, marks: &'a [Pixel]) -> Self {
+    pub fn new(across: Range<i32>, room: Room, marks: &'a [Pixel]) -> Self {
         Self {
-            figure_width,
+            across,
             room,
             marks,
             placed: Vec::new(),
@@ -77,16 +73,16 @@ impl<'a> Labels<'a> {
     ///
     /// A label goes beside its mark where the window's line is not, or else above or below.
     pub fn place(&mut self, text: &str, mark: Pixel) -> Option<Pixel> {
-        if self.placed.len() >= MAX_LABELS {
-            return None;
-        }
         let half_width = text.len() as i32 * CHARACTER_WIDTH / 2;
         let label_at = |x, y| Label {
             centre: Pixel { x, y },
             half_width,
         };
-        let leftmost = half_width + EDGE_MARGIN;
-        let centred = mark.x.min(self.figure_width - leftmost).max(leftmost);
+        let margin = half_width + EDGE_MARGIN;
+        let centred = mark
+            .x
+            .min(self.across.end - margin)
+            .max(self.across.start + margin);
         let outward = if self.room.below { BELOW } else { ABOVE };
         let outside = label_at(centred, mark.y + outward);
         let inside = label_at(centred, mark.y - outward);
@@ -111,7 +107,8 @@ impl<'a> Labels<'a> {
     }
 
     fn has_room_for(&self, label: Label) -> bool {
-        let within_figure = label.half_width..self.figure_width - label.half_width;
+        let within_figure =
+            self.across.start + label.half_width..self.across.end - label.half_width;
         within_figure.contains(&label.centre.x)
             && !self.placed.iter().any(|&other| label.touches(other))
             && !self.marks.iter().any(|&mark| label.hides(mark))
@@ -136,7 +133,7 @@ mod tests {
 
     #[test]
     fn a_label_goes_beside_its_mark_unless_the_figure_ends_there() {
-        let mut labels = Labels::new(200, LOOKING_BACK, &[]);
+        let mut labels = Labels::new(0..200, LOOKING_BACK, &[]);
         assert_eq!(labels.place(TEXT, at(50, 50)), Some(at(72, 50)));
         assert_eq!(labels.place(TEXT, at(195, 50)), Some(at(182, 37)));
     }
@@ -147,7 +144,7 @@ mod tests {
             right: false,
             ..LOOKING_BACK
         };
-        let mut labels = Labels::new(200, both_ways, &[]);
+        let mut labels = Labels::new(0..200, both_ways, &[]);
         assert_eq!(labels.place(TEXT, at(50, 50)), Some(at(50, 37)));
         assert_eq!(labels.place(TEXT, at(50, 50)), Some(at(50, 63)));
         assert_eq!(labels.place(TEXT, at(50, 50)), None);
@@ -156,7 +153,7 @@ mod tests {
     #[test]
     fn only_the_first_label_may_hide_a_mark() {
         let marks = [at(72, 50), at(50, 37), at(50, 63)];
-        let mut labels = Labels::new(200, LOOKING_BACK, &marks);
+        let mut labels = Labels::new(0..200, LOOKING_BACK, &marks);
         assert_eq!(labels.place(TEXT, at(50, 50)), Some(at(50, 37)));
         assert_eq!(labels.place(TEXT, at(50, 50)), None);
     }

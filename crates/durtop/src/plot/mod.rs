@@ -1,140 +1,148 @@
-//! `--plot`: the scores thinned to a few thousand marks, and each answer with its window as a line.
+//! `--plot`: a panel for each group, with its records, its answers, and the strongest of those labelled.
 //!
-//! This module fetches what is to be drawn, and [`figure`] draws it.
+//! This module fetches what is to be drawn. [`figure`] lays it out as a [`scene`], which is then written as
+//! [`svg`] or [`png`].
 
+mod answers;
 mod axis;
 mod figure;
+mod groups;
 mod labels;
+mod png;
+mod scene;
+mod svg;
 mod ticks;
 mod titles;
 
-use arrow_array::RecordBatch;
-use arrow_array::cast::AsArray;
-use arrow_array::types::Float64Type;
-use durtop_core::internal::{Clock, ExactColumn, Kind, Length, Span, Window, Zone};
-use durtop_core::{Error, Result};
-use durtop_proto::{Event, v1 as pb};
-use futures::TryStreamExt;
+use std::path::Path;
 
-use self::figure::{Answer, Figure, Point};
+use durtop_core::internal::{Clock, Kind, Length, Span, Window, Zone};
+use durtop_core::{Error, Result};
+use durtop_proto::v1 as pb;
+
+use self::answers::each_answer;
+use self::figure::{Figure, Panel, Point};
+use self::groups::Groups;
 use crate::output::Target;
 use crate::source::Source;
 
-/// About how many records are drawn behind the answers. It is a few to each pixel of width, so
-/// more would add to the file and not to the picture.
-const SERIES_POINTS: u32 = 3_000;
-/// Only the best so many answers are drawn, which bounds both memory and the size of the file.
-const MAX_ANSWERS: usize = 1_000;
+/// The cells of the grid that thins a panel's records: one for every few pixels each way.
+const CELLS_PER_PANEL: u32 = 30_000;
+/// The most that a sample may have.
+const MOST_CELLS: u32 = 100_000;
 
-/// Draws the answer to `request`, which has just been given under `header`.
-pub async fn draw(
+/// A file that a plot is to be written to.
+pub struct Plot {
+    target: Target,
+    is_png: bool,
+}
+
+impl Plot {
+    pub fn open(file: &Path) -> Result<Self> {
+        let has_extension = |wanted| {
+            file.extension()
+                .is_some_and(|own| own.eq_ignore_ascii_case(wanted))
+        };
+        if !has_extension("svg") && !has_extension("png") {
+            return Err(Error::invalid(format!(
+                "--plot {}: the name should end in .svg or .png",
+                file.display()
+            )));
+        }
+        Ok(Self {
+            target: Target::new(Some(file))?,
+            is_png: has_extension("png"),
+        })
+    }
+
+    /// Draws the answer to `request`, which has just been given under `header`.
+    pub async fn draw(
+        mut self,
+        source: &Source,
+        request: &pb::QueryRequest,
+        header: &pb::Header,
+    ) -> Result<()> {
+        // The plot must agree with the printed rows, even if the dataset has changed since.
+        let request = pb::QueryRequest {
+            snapshot: header.snapshot,
+            ..request.clone()
+        };
+        let scene = figure(source, &request, header).await?.scene();
+        self.target.put(if self.is_png {
+            png::render(&scene)?
+        } else {
+            svg::render(&scene).into_bytes()
+        })?;
+        self.target.commit()
+    }
+}
+
+async fn figure(
     source: &Source,
     request: &pb::QueryRequest,
     header: &pb::Header,
-    mut target: Target,
-) -> Result<()> {
-    // The plot must agree with the printed rows, even if the dataset has changed since.
-    let request = pb::QueryRequest {
-        snapshot: header.snapshot,
-        ..request.clone()
-    };
-    let answers = Answers::fetch(source, &request, &header.time).await?;
-    let sample = source.sample(request.clone(), SERIES_POINTS).await?;
-    let series = sample.times.into_iter().zip(sample.scores);
+) -> Result<Figure> {
+    let mut groups = Groups::new(request.lowest);
+    if !request.by.is_empty() {
+        each_answer(source, request, &header.time, |group, answer| {
+            groups.add(group, answer.score)
+        })
+        .await?;
+    }
+    let names = groups.strongest();
+    let mut panels = panels(source, request, &names).await?;
+    let time_kind = each_answer(source, request, &header.time, |group, answer| {
+        let place = names.iter().position(|name| name == group);
+        if let Some(place) = place.or(names.is_empty().then_some(0)) {
+            panels[place].add_answer(answer);
+        }
+    });
+    let time_kind = time_kind.await?;
+
     // A date is the same day in every zone, and is plotted at its midnight in UTC.
-    let zone = match answers.time_kind {
+    let zone = match time_kind {
         Kind::Date => Zone::utc(),
         _ => header.tz.parse()?,
     };
-    let figure = Figure {
-        title: titles::title(&request),
-        caption: titles::caption(answers.total, answers.best.len(), !is_in_rows(&request)),
-        window: window_of(&request, Clock::new(answers.time_kind, zone.clone()))?,
+    let drawn_answers = panels.iter().map(Panel::answers).sum();
+    Ok(Figure {
+        title: titles::title(request),
+        captions: vec![
+            titles::count(drawn_answers, names.len(), groups.answers(), groups.count()),
+            titles::legend(panels.iter().any(Panel::is_crowded), !is_in_rows(request)),
+        ],
+        window: window_of(request, Clock::new(time_kind, zone.clone()))?,
         zone,
-        lowest: request.lowest,
-        series: series.map(|(time, score)| Point { time, score }).collect(),
-        answers: answers.best,
+        panels,
+    })
+}
+
+/// One for each of the groups, or else one for all the records. They have no answers yet.
+async fn panels(
+    source: &Source,
+    request: &pb::QueryRequest,
+    groups: &[String],
+) -> Result<Vec<Panel>> {
+    let names = if groups.is_empty() {
+        &[String::new()]
+    } else {
+        groups
     };
-    let svg = figure
-        .render()
-        .map_err(|cause| Error::failed(format!("cannot draw the plot: {cause}")))?;
-    target.put(&svg)?;
-    target.commit()
-}
-
-/// The best answers to a query, and how many it has in all.
-struct Answers {
-    /// Best first, and earliest first among equals.
-    best: Vec<Answer>,
-    total: u64,
-    time_kind: Kind,
-    /// Its place among the result's columns.
-    time_column: usize,
-}
-
-impl Answers {
-    fn new() -> Self {
-        Self {
-            best: Vec::new(),
-            total: 0,
-            time_kind: Kind::Integer,
-            time_column: 0,
+    let sample = source.sample(pb::SampleRequest {
+        query: Some(request.clone()),
+        points: MOST_CELLS.min(CELLS_PER_PANEL * names.len() as u32),
+        scatter: true,
+        groups: groups.to_vec(),
+    });
+    let sample = sample.await?;
+    let mut records = vec![Vec::new(); names.len()];
+    let places = sample.groups.into_iter().chain(std::iter::repeat(0));
+    for ((time, score), place) in sample.times.into_iter().zip(sample.scores).zip(places) {
+        if let Some(records) = records.get_mut(place as usize) {
+            records.push(Point { time, score });
         }
     }
-
-    /// Runs the query again, because the printed rows need not have had the time among them.
-    async fn fetch(source: &Source, request: &pb::QueryRequest, time_column: &str) -> Result<Self> {
-        let mut with_times = pb::QueryRequest {
-            select: vec![time_column.to_owned()],
-            durability: false,
-            claims: false,
-            ..request.clone()
-        };
-        if request.limit.is_none() {
-            with_times.sort.clear();
-        } else if !request.sort.is_empty() {
-            // Which answers there are then depends on columns of the result.
-            with_times = request.clone();
-            if !request.select.is_empty() {
-                with_times.select.push(time_column.to_owned());
-            }
-        }
-        let mut answers = Self::new();
-        let mut events = source.query(with_times).await?;
-        while let Some(event) = events.try_next().await? {
-            match event {
-                Event::Header(_, schema) => {
-                    answers.time_column = schema.index_of(time_column).unwrap_or_default();
-                    if let Some(kind) = Kind::of(schema.field(answers.time_column).data_type()) {
-                        answers.time_kind = kind;
-                    }
-                }
-                Event::Rows(batch) => answers.add(&batch, request.lowest)?,
-                Event::Encoded(_) | Event::Finished(_) | Event::Summary(_) => {}
-            }
-        }
-        Ok(answers)
-    }
-
-    fn add(&mut self, batch: &RecordBatch, lowest: bool) -> Result<()> {
-        let times = ExactColumn::of(batch.column(self.time_column))?;
-        let scores = batch
-            .column_by_name("_score")
-            .and_then(|scores| scores.as_primitive_opt::<Float64Type>())
-            .ok_or_else(|| Error::failed("the answer has no scores"))?;
-        for (row, &score) in scores.values().iter().enumerate() {
-            let time = times.at(row);
-            self.best.push(Answer { time, score });
-        }
-        if lowest {
-            self.best.sort_by(|a, b| a.score.total_cmp(&b.score));
-        } else {
-            self.best.sort_by(|a, b| b.score.total_cmp(&a.score));
-        }
-        self.best.truncate(MAX_ANSWERS);
-        self.total += batch.num_rows() as u64;
-        Ok(())
-    }
+    Ok(Panel::stacked(names, records, request.lowest))
 }
 
 /// Such a window has no length in time, so it is not drawn.
@@ -161,30 +169,13 @@ fn window_of(request: &pb::QueryRequest, clock: Clock) -> Result<Window> {
 
 #[cfg(test)]
 mod tests {
-    use std::ops::Range;
-    use std::sync::Arc;
-
-    use arrow_array::{ArrayRef, Float64Array, Int64Array};
-
     use super::*;
 
-    /// Answers whose scores are their times.
-    fn rising(times: Range<i64>) -> RecordBatch {
-        let scores = times.clone().map(|time| time as f64);
-        let scores: ArrayRef = Arc::new(Float64Array::from_iter_values(scores));
-        let times: ArrayRef = Arc::new(Int64Array::from_iter_values(times));
-        RecordBatch::try_from_iter([("t", times), ("_score", scores)]).unwrap()
-    }
-
     #[test]
-    fn the_best_answers_of_all_batches_are_kept_and_all_are_counted() {
-        for (lowest, best, worst_kept) in [(false, 1_499.0, 500.0), (true, 0.0, 999.0)] {
-            let mut answers = Answers::new();
-            answers.add(&rising(0..1_200), lowest).unwrap();
-            answers.add(&rising(1_200..1_500), lowest).unwrap();
-            assert_eq!(answers.total, 1_500);
-            assert_eq!(answers.best.first().unwrap().score, best);
-            assert_eq!(answers.best.last().unwrap().score, worst_kept);
+    fn a_plot_must_be_named_as_svg_or_png() {
+        for name in ["plot.pdf", "svg"] {
+            let refusal = Plot::open(Path::new(name)).err().unwrap().to_string();
+            assert!(refusal.ends_with("should end in .svg or .png"), "{refusal}");
         }
     }
 }

@@ -45,8 +45,14 @@ pub struct Tick {
 
 /// Ticks at the multiples of 1, 2 or 5 times a power of ten.
 pub fn numbers(axis: Axis) -> Vec<Tick> {
+    numbers_in(axis, MAX_STEPS)
+}
+
+/// The same, on an axis that has room for only so many steps.
+pub fn numbers_in(axis: Axis, steps: i32) -> Vec<Tick> {
+    let steps = f64::from(steps.min(MAX_STEPS));
     // `high - low` could overflow.
-    let least_step = axis.high / f64::from(MAX_STEPS) - axis.low / f64::from(MAX_STEPS);
+    let least_step = axis.high / steps - axis.low / steps;
     let decade = 10_f64.powf(least_step.log10().floor());
     let step = [decade, 2.0 * decade, 5.0 * decade]
         .into_iter()

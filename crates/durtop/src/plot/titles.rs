@@ -1,11 +1,11 @@
-//! The two lines of text above a plot.
+//! The lines of text above a plot.
 
 use durtop_proto::v1 as pb;
 
 use crate::output::{counted, printable};
 
 /// A title is cut after this many characters, which is about what fits across the figure.
-const MAX_TITLE_CHARS: usize = 110;
+const MAX_TITLE_CHARS: usize = 104;
 
 /// The query in words.
 pub fn title(request: &pb::QueryRequest) -> String {
@@ -45,18 +45,35 @@ fn reach(request: &pb::QueryRequest) -> String {
     sides.join(" and ")
 }
 
-/// How many answers there are, and how to read them.
-pub fn caption(total: u64, drawn: usize, has_windows: bool) -> String {
-    let mut answers = counted(total, "answer");
-    if total > drawn as u64 {
-        answers += &format!(", of which the best {drawn} are drawn");
+/// How many answers are drawn in how many panels, and what is left out of all those of all the groups.
+pub fn count(drawn: u64, panels: usize, answers: u64, groups: usize) -> String {
+    let drawn_answers = counted(drawn, "answer");
+    if groups > panels {
+        return format!(
+            "{drawn_answers} in the {panels} groups with the strongest. Left out: {} in {}; --where picks groups.",
+            counted(answers - drawn, "answer"),
+            counted((groups - panels) as u64, "other group"),
+        );
     }
-    let lines = if has_windows {
-        " Each line is an answer's window."
-    } else {
-        ""
+    match panels {
+        0 => format!("{drawn_answers}."),
+        _ => format!(
+            "{drawn_answers} in {}, each on its own scale. Groups without answers are left out.",
+            counted(panels as u64, "group")
+        ),
+    }
+}
+
+/// How to read the marks.
+pub fn legend(is_crowded: bool, has_windows: bool) -> String {
+    let lines = match (has_windows, is_crowded) {
+        (false, _) => "",
+        (true, false) => " Each line is an answer's window.",
+        (true, true) => {
+            " Where there are many, only the labelled ones have their window as a line."
+        }
     };
-    format!("{answers}.{lines}")
+    format!("Answers are red, and the strongest are labelled.{lines}")
 }
 
 #[cfg(test)]
@@ -85,10 +102,7 @@ mod tests {
 
     #[test]
     fn the_caption_owns_up_to_answers_that_are_left_out() {
-        assert_eq!(
-            caption(1, 1, true),
-            "1 answer. Each line is an answer's window."
-        );
-        assert!(caption(9, 5, true).starts_with("9 answers, of which the best 5 are drawn. "));
+        assert_eq!(count(1, 0, 0, 0), "1 answer.");
+        assert!(count(5, 12, 9, 13).contains("Left out: 4 answers in 1 other group"));
     }
 }
