@@ -2,8 +2,8 @@
 
 use std::path::Path;
 
-use durtop_core::{Error, Question, Result};
-use durtop_input::{Input, Needs};
+use durtop_core::{Error, Result};
+use durtop_input::Input;
 
 use crate::output::{counted, tell};
 
@@ -24,20 +24,6 @@ pub fn refuse_to_overwrite(output: Option<&Path>, inputs: &[impl AsRef<Path>]) -
         )));
     }
     Ok(())
-}
-
-/// Adds the columns that `question` reads to `needs`, each once.
-pub fn need_columns(needs: &mut Needs, question: &Question) -> Result<()> {
-    question.columns(|name, numeric| {
-        let names = if numeric {
-            &mut needs.numeric
-        } else {
-            &mut needs.used
-        };
-        if !names.iter().any(|known| known == name) {
-            names.push(name.to_owned());
-        }
-    })
 }
 
 /// What the reader guessed or left out.
@@ -84,16 +70,5 @@ mod tests {
     fn a_device_may_be_both_input_and_output() {
         let device = Path::new("/dev/null");
         assert_eq!(refuse_to_overwrite(Some(device), &[device]), Ok(()));
-    }
-
-    #[test]
-    fn scored_columns_must_be_numbers_and_the_others_need_not() {
-        let mut question = Question::new("points * points + assists");
-        question.filter = "team = 'LAL'".into();
-        question.by = vec!["season".into(), "team".into()];
-        let mut needs = Needs::default();
-        need_columns(&mut needs, &question).unwrap();
-        assert_eq!(needs.numeric, ["points", "assists"]);
-        assert_eq!(needs.used, ["team", "season"]);
     }
 }

@@ -9,6 +9,7 @@ mod commands;
 mod errors;
 mod files;
 mod memory;
+mod needs;
 mod output;
 mod plot;
 mod signals;
@@ -42,7 +43,8 @@ static ALLOCATOR: Allocator = Allocator::new();
 
 fn main() -> ExitCode {
     silence_decoder_panics();
-    match run(Cli::parse().command) {
+    let cli = Cli::try_parse().unwrap_or_else(|error| args::with_better_tip(error).exit());
+    match run(cli.command) {
         Ok(()) => ExitCode::SUCCESS,
         Err(error) if error == errors::closed_pipe() => ExitCode::SUCCESS,
         Err(error) => {

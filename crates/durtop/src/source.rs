@@ -61,9 +61,11 @@ impl Source {
         };
         match input.into_row_groups() {
             Ok(row_groups) => {
+                let row_groups = Arc::new(row_groups);
+                let local = Local::for_question(row_groups.clone(), question.clone(), indexing)?;
                 report_reading(row_groups.input(), 0);
                 Ok(Self::Files {
-                    local: Local::for_question(Arc::new(row_groups), question.clone(), indexing)?,
+                    local,
                     skipped_rows: 0,
                 })
             }
@@ -112,19 +114,11 @@ impl Source {
         }
     }
 
-    /// The scores of all the query's records, thinned to about `points`.
-    pub async fn sample(&self, query: pb::QueryRequest, points: u32) -> Result<pb::SampleResponse> {
+    pub async fn sample(&self, request: pb::SampleRequest) -> Result<pb::SampleResponse> {
         match self {
-            Self::Files { local, .. } => {
-                let request = pb::SampleRequest {
-                    query: Some(query),
-                    points,
-                };
-                local.sample(request).await
-            }
+            Self::Files { local, .. } => local.sample(request).await,
             Self::Dataset(Remote { client, name, .. }) => {
-                let sample = client.sample(name, query.into(), points).await;
-                sample.map_err(from_client)
+                client.sample_with(name, request).await.map_err(from_client)
             }
         }
     }

@@ -48,6 +48,7 @@ impl From<Mark> for DecimalMark {
 enum InputFormat {
     #[value(alias = "tsv")]
     Csv,
+    #[value(alias = "json")]
     Jsonl,
     Parquet,
     Arrow,
@@ -79,10 +80,10 @@ fn delimiter(text: &str) -> Result<u8, String> {
 #[derive(Args, Default)]
 #[command(next_help_heading = "Reading files")]
 pub struct Reading {
-    /// The time column, or _row for the row number [default: the only date or timestamp column]
+    /// The time column, several to join such as Date,Time, or _row for the row number [default: the only date or timestamp column]
     #[arg(long, value_name = "COL")]
     pub time: Option<String>,
-    /// How times are spelled: dmy, mdy or a pattern such as %d/%m/%y
+    /// How times are spelled: dmy, mdy or a pattern such as %d/%m/%y, in which * is the rest of the cell
     #[arg(long, value_name = "FORMAT")]
     time_format: Option<String>,
     /// Read the time column as this unit since 1970
@@ -94,6 +95,9 @@ pub struct Reading {
     /// Leave out rows that cannot be read, and report how many
     #[arg(long)]
     pub skip_bad_rows: bool,
+    /// Read the cells that a short row leaves out as missing
+    #[arg(long)]
+    pad_rows: bool,
     /// The decimal mark [default: detected]
     #[arg(long, value_name = "MARK")]
     decimal: Option<Mark>,
@@ -133,6 +137,8 @@ impl Reading {
             header: self.header(),
             sheet: self.sheet.clone(),
             skip_bad_rows: self.skip_bad_rows,
+            pad_rows: self.pad_rows,
+            is_excerpt: false,
         }
     }
 
@@ -162,6 +168,7 @@ impl Reading {
             .filter_map(|(flag, value)| Some(format!("--{flag}={}", value?)));
         flags
             .chain(self.no_header.then(|| "--no-header".to_owned()))
+            .chain(self.pad_rows.then(|| "--pad-rows".to_owned()))
             .collect()
     }
 

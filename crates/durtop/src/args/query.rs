@@ -166,7 +166,7 @@ pub struct QueryArgs {
     /// Write the shards, index and method to standard error
     #[arg(long)]
     explain: bool,
-    /// Also draw the scores and the answers, as SVG
+    /// Also draw the scores and the answers, as .svg or .png
     #[arg(long, value_name = "FILE")]
     pub plot: Option<PathBuf>,
     #[command(flatten)]

@@ -1,5 +1,6 @@
 //! One module for each command, or for a few small ones.
 
+mod advice;
 mod batch;
 mod cost;
 mod describe;

@@ -1,18 +1,17 @@
 //! `durtop query`.
 
-use std::path::Path;
-
-use durtop_core::internal::{Indexing, Length};
+use durtop_core::internal::Indexing;
 use durtop_core::{Algorithm, Error, Question, Result};
 use durtop_input::Needs;
 use durtop_proto::{Event, v1 as pb};
 use futures::TryStreamExt;
 
+use super::advice::{row_number_advice, why_empty};
 use super::cost::{tell_plan, tell_stats};
 use crate::args::QueryArgs;
-use crate::files::need_columns;
-use crate::output::{Printer, Target};
-use crate::plot;
+use crate::needs::{has_span_with_unit, need_columns, uses_calendar};
+use crate::output::{Activity, Printer, counted, tell};
+use crate::plot::Plot;
 use crate::source::Source;
 
 pub async fn run(args: QueryArgs) -> Result<()> {
@@ -22,8 +21,11 @@ pub async fn run(args: QueryArgs) -> Result<()> {
     let question = durtop_exec::question(&request)?;
     question.check()?;
     let needs = needs_of(&request, &question)?;
-    let printer = Printer::new(&shared.output, shared.format())?;
-    let plot_target = args.plot.as_deref().map(open_plot).transpose()?;
+    let mut printer = Printer::new(&shared.output, shared.format())?;
+    if request.limit.is_none() {
+        printer.cut_on_a_terminal();
+    }
+    let plot = args.plot.as_deref().map(Plot::open).transpose()?;
 
     // The paper's algorithms are meant to run on the tree.
     let indexing = if args.build_index || question.algorithm != Algorithm::Auto {
@@ -31,11 +33,21 @@ pub async fn run(args: QueryArgs) -> Result<()> {
     } else {
         Indexing::Scan
     };
+    let activity = Activity::start("reading");
     let source = Source::open(shared, &needs, Some(&question), indexing)?;
-    let Printed { header, summary } = print_answer(&source, &request, printer).await?;
+    activity.say("searching");
+    let Printed { header, summary } = print_answer(&source, &request, printer, activity).await?;
 
-    if let Some(target) = plot_target {
-        plot::draw(&source, &request, &header, target).await?;
+    if let Some(advice) = row_number_advice(&request, &header) {
+        tell(format_args!("warning: {advice}"));
+    }
+    if summary.rows == 0 {
+        let _activity = Activity::start("finding out why there are no answers");
+        tell(why_empty(&source, &request, &header).await);
+    }
+    if let Some(plot) = plot {
+        let _activity = Activity::start("plotting");
+        plot.draw(&source, &request, &header).await?;
     }
     if request.explain {
         tell_plan(&summary, question.algorithm);
@@ -55,40 +67,12 @@ fn needs_of(request: &pb::QueryRequest, question: &Question) -> Result<Needs> {
         request.select.is_empty() && (!request.claims || !request.sort.is_empty());
     let mut needs = Needs {
         shown: (!shows_all_columns).then(|| request.select.clone()),
-        calendar: uses_calendar(request),
+        calendar: uses_calendar(question),
+        has_span_with_unit: has_span_with_unit(question),
         ..Needs::default()
     };
     need_columns(&mut needs, question)?;
     Ok(needs)
-}
-
-/// Does the query speak of dates and units, rather than plain numbers? In a file without rows,
-/// nothing else tells what kind the time column is.
-fn uses_calendar(request: &pb::QueryRequest) -> bool {
-    let has_unit = |span: &str| {
-        span.ends_with(char::is_alphabetic)
-            && span != "all"
-            && Length::count_of_rows(span).is_none()
-    };
-    let is_date = |time: &str| !time.is_empty() && time.parse::<f64>().is_err();
-    has_unit(&request.back)
-        || has_unit(&request.ahead)
-        || has_unit(&request.last)
-        || has_unit(&request.per)
-        || has_unit(&request.min_history)
-        || is_date(&request.start)
-        || is_date(&request.end)
-}
-
-fn open_plot(file: &Path) -> Result<Target> {
-    let extension = file.extension().unwrap_or_default();
-    if !extension.eq_ignore_ascii_case("svg") {
-        return Err(Error::invalid(format!(
-            "--plot {}: plots are SVG, so the name should end in .svg",
-            file.display()
-        )));
-    }
-    Target::new(Some(file))
 }
 
 /// What came before and after the rows of an answer.
@@ -101,23 +85,38 @@ async fn print_answer(
     source: &Source,
     request: &pb::QueryRequest,
     mut printer: Printer,
+    activity: Activity,
 ) -> Result<Printed> {
     let mut events = source.query(request.clone()).await?;
     let mut header = pb::Header::default();
     let mut summary = None;
+    let mut rows = 0;
     while let Some(event) = events.try_next().await? {
         match event {
             Event::Header(first, schema) => {
-                printer.begin(schema, &first.tz, !request.select.is_empty())?;
+                let has_selection = !request.select.is_empty();
+                activity.aside(|| printer.begin(schema, &first.tz, has_selection))?;
                 header = first;
             }
-            Event::Rows(batch) => printer.rows(&batch)?,
+            Event::Rows(batch) => {
+                // Whatever reads a pipe may be drawing on the terminal itself.
+                if printer.writes_to_a_pipe() {
+                    activity.end();
+                }
+                rows += batch.num_rows() as u64;
+                activity.say(format!(
+                    "searching, with {} so far",
+                    counted(rows, "answer")
+                ));
+                activity.aside(|| printer.rows(&batch))?;
+            }
             Event::Summary(last) => summary = Some(last),
             Event::Encoded(_) | Event::Finished(_) => {}
         }
     }
     // Only the summary shows that the answer is whole, so no file may appear without it.
     let summary = summary.ok_or_else(|| Error::failed("the answer ended without its summary"))?;
+    drop(activity);
     printer.finish()?;
     Ok(Printed { header, summary })
 }
@@ -144,13 +143,5 @@ mod tests {
         assert_eq!(needs("").shown, None);
         assert_eq!(needs("--select a").shown, Some(vec!["a".into()]));
         assert_eq!(needs("--format claims").shown, Some(vec![]));
-    }
-
-    #[test]
-    fn a_plot_must_be_named_as_svg() {
-        for name in ["plot.png", "svg"] {
-            let refusal = open_plot(Path::new(name)).err().unwrap().to_string();
-            assert!(refusal.ends_with("should end in .svg"), "{refusal}");
-        }
     }
 }

@@ -1,6 +1,6 @@
-//! Formats, output files, plots and batches.
+//! Formats, output files, advice and batches.
 
-use crate::harness::{Scratch, assert_contains, assert_ends_with, assert_starts_with};
+use crate::harness::{Scratch, assert_contains, assert_starts_with};
 use crate::{ANSWER, ASK, CLEAN};
 
 #[test]
@@ -89,29 +89,122 @@ fn text_stays_text() {
 }
 
 #[test]
-fn a_plot_is_thinned_and_survives_extreme_data() {
+fn each_extension_gives_a_file_that_reads_back_the_same() {
     let scratch = Scratch::new();
-    scratch.run("gen walk -n 300k -o walk.parquet").ok();
-    scratch
-        .run("query walk.parquet --time t --score x1 --back 50000 --plot p.svg")
+    let text = "at,day,name,id,v\n2024-03-31 12:30:00.25,1850-01-01,\"a\tb\",9007199254740993,1.5\n2024-04-01 00:00,2024-01-01,007,1,\n";
+    scratch.write("d.csv", text);
+    let query = "--time at --score 1 --back 0 --tz Asia/Tokyo --select at,day,name,id,v";
+    let expected = scratch
+        .run(&format!("query d.csv {query} --format jsonl"))
         .ok();
-    let marks = scratch.read("p.svg").matches("<circle").count();
-    assert!((2_000..5_000).contains(&marks), "{marks}");
-
-    for rows in [
-        "",
-        "1,5\n",
-        "1,-1.7e308\n2,1.7e308\n",
-        "1,5e-324\n2,0\n",
-        "0001-01-01,1\n9999-12-31,2\n",
-        "2024-01-01T00:00:00.000000001,1\n",
+    for (name, start) in [
+        ("o.tsv", &b"at\tday"[..]),
+        ("o.json", b"[\n{"),
+        ("o.arrow", b"ARROW1"),
+        ("o.XLSX", b"PK"),
+        ("o.csv.gz", b"\x1F\x8B"),
+        ("o.jsonl.zst", b"\x28\xB5"),
     ] {
-        scratch
-            .write("d.csv", format!("t,v\n{rows}"))
-            .run("query d.csv --time t --score v --back all --plot p.svg")
-            .ok();
-        assert_ends_with(scratch.read("p.svg").trim_end(), "</svg>");
+        scratch.run(&format!("query d.csv {query} -o {name}")).ok();
+        assert!(
+            std::fs::read(scratch.path(name))
+                .unwrap()
+                .starts_with(start),
+            "{name}"
+        );
+        assert_eq!(
+            scratch
+                .run(&format!("query {name} {query} --format jsonl"))
+                .ok(),
+            expected,
+            "{name}"
+        );
     }
+    assert_eq!(
+        scratch
+            .run(&format!("query d.csv {query} --limit 0 --format json"))
+            .ok(),
+        "[]\n"
+    );
+}
+
+#[test]
+fn a_workbook_has_dates_as_dates_and_no_formula() {
+    let scratch = Scratch::new();
+    scratch.write("d.csv", "day,note\n2024-01-01,=1+1\n");
+    scratch.run("query d.csv --score 1 --back 0 -o o.xlsx").ok();
+    let mut book =
+        zip::ZipArchive::new(std::fs::File::open(scratch.path("o.xlsx")).unwrap()).unwrap();
+    let sheet = std::io::read_to_string(book.by_name("xl/worksheets/sheet1.xml").unwrap()).unwrap();
+    assert_contains(&sheet, "<v>45292</v>");
+    assert_contains(&sheet, "<t>=1+1</t>");
+
+    scratch.write(
+        "d.csv",
+        format!("day,note\n2024-01-01,{}\n", "x".repeat(40_000)),
+    );
+    scratch
+        .run("query d.csv --score 1 --back 0 -o o.xlsx")
+        .fails(2, "column \"note\": a workbook holds at most 32767");
+}
+
+#[test]
+fn an_empty_answer_names_the_flag_that_emptied_it() {
+    let scratch = Scratch::new();
+    scratch.write("d.csv", CLEAN);
+    scratch
+        .run("query d.csv --score 1 --back 0 --select day,value -o d.parquet")
+        .ok();
+    for (flags, reason) in [
+        ("--complete --having 'value > 0'", "--complete leaves out"),
+        ("--having 'value < 0'", "--having leaves out"),
+        ("--min-history 1y", "--min-history"),
+        ("--where 'value > 9000'", "no record meets --where"),
+        ("--start 2030", "no record within --start has a score"),
+        (
+            "--start 2023-12-02 --end 2023-12-20",
+            "within --start and --end is among the best 1",
+        ),
+    ] {
+        for file in ["d.csv", "d.parquet"] {
+            let outcome = scratch.run(&format!(
+                "query {file} --score value --back 1y --stats {flags}"
+            ));
+            assert_contains(&outcome.err, reason);
+            assert_eq!(outcome.stats()["rows"], 0);
+        }
+    }
+}
+
+#[test]
+fn likely_slips_are_understood_or_corrected() {
+    let scratch = Scratch::new();
+    scratch.write(
+        "d.csv",
+        "day,Adj Close,a,b,a/b,Close/Last\n2024-01-01,7,6,3,9,$8\n",
+    );
+    let ask = |flags: &str| scratch.run(&format!("query d.csv --format claims {flags}"));
+    for (score, claim) in [
+        ("Adj Close", ": Adj Close 7,"),
+        ("close/last", ": Close/Last 8,"),
+        ("a/b", ": a/b 2,"),
+    ] {
+        assert_contains(&ask(&format!("--score '{score}' --back 1y")).ok(), claim);
+    }
+    ask("--score 'Adj Open' --back 1y").fails(2, "score: ");
+    for (flag, tip) in [
+        ("--top", "-k N"),
+        ("--filter", "--where"),
+        ("--window", "--back"),
+        ("--group-by", "--by COLS"),
+    ] {
+        ask(&format!("--score a {flag}=5")).fails(2, &format!("tip: {tip}"));
+    }
+    assert_contains(
+        &ask("--score a --time _row --by b --back 5").err,
+        "--back 5rows counts only",
+    );
+    assert_eq!(ask("--score a --time _row --by b --back 5rows").err, "");
 }
 
 #[test]

@@ -9,7 +9,7 @@ use durtop_proto::v1 as pb;
 
 use super::json;
 use crate::errors::cannot_read;
-use crate::files::need_columns;
+use crate::needs::{has_span_with_unit, need_columns};
 
 /// About how much text of queries goes in one request. A longer file takes several, on one
 /// snapshot. More would save a few calls, but the coordinator holds each request whole in memory.
@@ -44,6 +44,7 @@ impl Queries {
                 // A query that scores a column of text must not fail the others.
                 lenient: true,
                 calendar: true,
+                has_span_with_unit: true,
                 ..Needs::default()
             },
         };
@@ -94,6 +95,8 @@ fn check_line(line: &[u8], has_rivals: bool, needs: &mut Needs) -> Result<pb::Qu
     question.rival = has_rivals;
     question.check()?;
     need_columns(needs, &question)?;
+    // If any query takes a time of numbers as it is, it stays so.
+    needs.has_span_with_unit &= has_span_with_unit(&question);
     Ok(query)
 }
 

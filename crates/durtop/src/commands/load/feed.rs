@@ -134,7 +134,8 @@ impl Feed<'_> {
         self.destination.begin.load_id = uuid::Uuid::new_v4().simple().to_string();
         let began = Instant::now();
         let mut loaded = loop {
-            let ways = ways_to_read(&self.destination, &self.args.reading);
+            let mut ways = ways_to_read(&self.destination, &self.args.reading);
+            ways.iter_mut().for_each(|way| way.is_excerpt = true);
             let error = match load_copies(&self.destination, &sources, &spools, ways).await {
                 Ok(loaded) => break loaded,
                 Err(error) => error,

@@ -67,6 +67,7 @@ pub fn ways_to_read(destination: &Destination, reading: &Reading) -> Vec<Options
     };
     // A wrong code page or decimal mark reads without an error, so detection goes before these.
     let with_layout = Options {
+        pad_rows: own.pad_rows || remembered.pad_rows,
         delimiter: own.delimiter.or(remembered.delimiter),
         decimal: own.decimal.or(remembered.decimal),
         encoding: own.encoding.clone().or(remembered.encoding.clone()),

@@ -9,7 +9,7 @@ use arrow_schema::SchemaRef;
 use durtop_client::{Client, Code};
 use durtop_core::internal::{Field, Kind, Schema};
 use durtop_core::{Error, ErrorKind, Result};
-use durtop_input::{Input, Memory, Needs, Options};
+use durtop_input::{Input, Memory, Needs, Options, ZoneUse};
 use durtop_proto::{ipc, v1 as pb};
 use durtop_store::{blocking, lock};
 use futures::Stream;
@@ -19,7 +19,7 @@ use tokio::sync::mpsc;
 use crate::args::{LoadArgs, names};
 use crate::errors::from_client;
 use crate::files::reading_warnings;
-use crate::output::{progress, tell};
+use crate::output::{progress, set_total, tell};
 
 /// How many batches may wait to be sent. Two keep both the reader and the network busy, and more
 /// would only take memory.
@@ -65,6 +65,7 @@ impl Destination {
             empty_so_far: self.joined.iter().flat_map(empty_columns).collect(),
             all_numbers: true,
             calendar: true,
+            zone_use: ZoneUse::Calendar,
             ..Needs::default()
         };
         let bar = if self.shows_progress {
@@ -86,7 +87,7 @@ impl Destination {
     ) -> Result<pb::LoadResponse> {
         let schema = input.schema();
         let total_rows = input.rows();
-        bar.set_length(total_rows);
+        set_total(&bar, total_rows, "rows");
         let begin = pb::LoadBegin {
             time: schema.field(schema.time).name.clone(),
             tz: schema.zone.clone(),
