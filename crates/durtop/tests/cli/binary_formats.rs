@@ -34,13 +34,13 @@ fn table() -> RecordBatch {
     RecordBatch::try_from_iter(columns).unwrap()
 }
 
-fn decimals(digits: &[i128], precision: u8, scale: i8) -> ArrayRef {
+pub fn decimals(digits: &[i128], precision: u8, scale: i8) -> ArrayRef {
     let array = Decimal128Array::from(digits.to_vec());
     Arc::new(array.with_precision_and_scale(precision, scale).unwrap())
 }
 
 /// Row groups are so small that even [`table`] has two.
-fn parquet(batch: &RecordBatch, codec: Compression) -> Vec<u8> {
+pub fn parquet(batch: &RecordBatch, codec: Compression) -> Vec<u8> {
     let properties = WriterProperties::builder()
         .set_compression(codec)
         .set_max_row_group_row_count(Some(3))

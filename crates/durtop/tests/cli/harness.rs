@@ -197,3 +197,53 @@ pub fn without_header(text: &str) -> &str {
     let (_header, rows) = text.split_once('\n').unwrap();
     rows
 }
+
+/// Each answer in CSV output with no extra columns, as `ROW:SCORE`, with spaces between them.
+pub fn rows_and_scores(csv: &str) -> String {
+    let answer = |line: &str| {
+        let cells: Vec<_> = line.split(',').collect();
+        let [.., row, score, _rank, _complete] = cells[..] else {
+            panic!("too few cells: {line}");
+        };
+        format!("{row}:{}", score.strip_suffix(".0").unwrap_or(score))
+    };
+    let answers: Vec<String> = without_header(csv).lines().map(answer).collect();
+    answers.join(" ")
+}
+
+/// A scratch folder with a cluster, for files that must read alike in a query and in a load.
+pub struct BothWays {
+    // It comes first, so that it ends before its store is deleted.
+    pub server: Server,
+    pub scratch: Scratch,
+}
+
+impl BothWays {
+    pub fn new() -> Self {
+        let scratch = Scratch::new();
+        let server = scratch.serve("up --workers 1");
+        Self { server, scratch }
+    }
+
+    pub fn run(&self, arguments: &str) -> Outcome {
+        self.scratch.run_on(&self.server, arguments)
+    }
+
+    /// Asserts the [`rows_and_scores`] of a question on `source`, which may have reading flags, and on the
+    /// dataset `d` that it makes. Gives the warnings of the query, and those of the load.
+    #[track_caller]
+    pub fn check(&self, source: &str, question: &str, expected: &str) -> [String; 2] {
+        let on_files = self
+            .scratch
+            .run(&format!("query {source} {question} --format csv"));
+        let load = self.run(&format!(
+            "load {source} --dataset d --replace --shard-rows 2"
+        ));
+        let warnings = [on_files.err.clone(), load.err.clone()];
+        assert_eq!(rows_and_scores(&on_files.ok()), expected, "{source}");
+        load.ok();
+        let loaded = self.run(&format!("query d {question} --format csv"));
+        assert_eq!(rows_and_scores(&loaded.ok()), expected, "{source}, loaded");
+        warnings
+    }
+}

@@ -11,10 +11,13 @@ mod harness;
 mod live;
 mod operating;
 mod output;
+mod plots;
+mod publishers;
 mod row_groups;
 mod security;
 mod series;
 mod text_forms;
+mod typed_files;
 mod wide_ids;
 
 /// A small table. Every other form of it must also give [`ANSWER`] to [`ASK`].
