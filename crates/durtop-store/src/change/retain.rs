@@ -46,10 +46,15 @@ fn overdue_times(snapshot: &Snapshot, now: Time) -> Result<Interval> {
     };
     let clock = snapshot.schema.clock("")?;
     // One row with a mistyped year must not make all the others old.
-    let last = if clock.kind().is_temporal() {
-        extent.to.min(now)
-    } else {
-        extent.to
+    let known_times = dataset
+        .segments
+        .iter()
+        .flat_map(|segment| [segment.first, segment.last]);
+    let Some(last) = known_times
+        .filter(|&time| time <= now || !clock.kind().is_temporal())
+        .max()
+    else {
+        return Ok(Interval::EMPTY);
     };
     let horizon = clock.shift(last, clock.span(&dataset.retain)?, Direction::Back);
     let limit = horizon.saturating_sub(last.saturating_sub(horizon) / SLACK_DIVISOR);
@@ -114,6 +119,7 @@ mod tests {
             last: 30_000 * NANOS_PER_DAY,
             ..segment("s", 0, 0)
         };
-        assert!(overdue(vec![stray], Kind::Date, "30d", 10 * NANOS_PER_DAY).is_empty());
+        // The feed has long stalled, so counting from now would remove every row.
+        assert!(overdue(vec![stray], Kind::Date, "30d", 1_000 * NANOS_PER_DAY).is_empty());
     }
 }

@@ -93,7 +93,7 @@ fn a_feed_from_a_pipe_raises_alerts_as_its_lines_arrive() {
         &scratch.read("feed.err"),
         "standard input, line 3, column \"day\"",
     );
-    assert_contains(&scratch.read("feed.err"), "the first 2 lines are loaded");
+    assert_contains(&scratch.read("feed.err"), "loaded up to line 2");
 
     scratch.run_on(&server, "drop d").ok();
     assert_eq!(claims.child.wait().unwrap().code(), Some(2));
@@ -326,4 +326,17 @@ fn a_query_that_is_asked_again_sees_new_ranges_times_and_types() {
     assert_eq!(questions.map(ask), ["1:0 2:1", "2:2", ""]);
     both.run("load second --dataset d --append").ok();
     assert_eq!(questions.map(ask), ["1:0 2:0.8 3:1", "3:2.5", "3:2.5"]);
+}
+
+#[test]
+fn a_feed_that_skips_bad_rows_outlives_a_tick_with_nothing_else() {
+    let both = BothWays::new();
+    both.scratch.write("first", "day,v\n2024-01-01,1\n");
+    both.run("load first --dataset d").ok();
+    for bad in ["2024-01-02,oops", "nope,3"] {
+        both.scratch.write("bad", format!("day,v\n{bad}\n"));
+        let fed = both.run("load - --dataset d --append --every 1h --skip-bad-rows < bad");
+        assert_contains(&fed.err, "skipped 1 bad row");
+        assert_contains(&fed.ok(), "d has 1 row");
+    }
 }

@@ -113,12 +113,12 @@ fn read_standard_input() -> mpsc::Receiver<io::Result<Vec<u8>>> {
 
 fn stopped_after(lines_loaded: u64, error: &Error) -> Error {
     let rest = match error.kind() {
-        ErrorKind::Invalid => "no later one is",
+        ErrorKind::Invalid => "no later line is",
         _ => "the next piece may or may not be",
     };
     Error::new(
         error.kind(),
-        format!("{error}\nthe first {lines_loaded} lines are loaded, and {rest}"),
+        format!("{error}\nit is loaded up to line {lines_loaded}, and {rest}"),
     )
 }
 
