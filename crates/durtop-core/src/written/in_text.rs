@@ -49,6 +49,35 @@ pub enum TextMark {
     Disputed,
 }
 
+impl Style {
+    /// A few cells such as `5h` seem to have a unit, until others such as `30min` join them.
+    fn merged(&self, later: &Self) -> Self {
+        match (self, later) {
+            (Self::Plain, style) | (style, Self::Plain) => style.clone(),
+            _ if self == later => self.clone(),
+            _ => {
+                let mut wider = [Self::Duration, Self::Scaled].into_iter();
+                wider
+                    .find(|wide| wide.takes_in(self) && wide.takes_in(later))
+                    .unwrap_or(self.clone())
+            }
+        }
+    }
+
+    fn takes_in(&self, other: &Self) -> bool {
+        let Self::Unit(unit) = other else {
+            return self == other;
+        };
+        let numbers = NumbersInText {
+            style: self.clone(),
+            ..NumbersInText::default()
+        };
+        numbers
+            .read(&format!("1 {unit}"), &mut String::new())
+            .is_some()
+    }
+}
+
 impl NumbersInText {
     /// The number in a cell that is not missing. `plain` is room to work in.
     pub fn read(&self, cell: &str, plain: &mut String) -> Option<f64> {
@@ -98,10 +127,7 @@ impl NumbersInText {
     /// are words.
     pub fn merged(&self, later: &Self) -> Self {
         Self {
-            style: match self.style {
-                Style::Plain => later.style.clone(),
-                _ => self.style.clone(),
-            },
+            style: self.style.merged(&later.style),
             mark: match (self.mark, later.mark) {
                 (TextMark::Unknown, mark) | (mark, TextMark::Unknown) => mark,
                 (own, later) if own == later => own,
@@ -143,6 +169,14 @@ mod tests {
                 expected
             );
         }
+    }
+
+    #[test]
+    fn units_that_turn_out_to_be_durations_or_multipliers_become_those() {
+        let unit = |name: &str| Style::Unit(name.to_owned());
+        assert_eq!(unit("h").merged(&unit("min")), Style::Duration);
+        assert_eq!(Style::Scaled.merged(&unit("K")), Style::Scaled);
+        assert_eq!(unit("°C").merged(&unit("°F")), unit("°C"));
     }
 
     #[test]

@@ -7,7 +7,7 @@ use durtop_core::Result;
 use zip::ZipArchive;
 
 use super::bytes::Bytes;
-use super::paths::{EXTENSIONS, SKIPPED_PREFIXES, extension};
+use super::paths::{EXTENSIONS, SKIPPED_PREFIXES, extension, may_be_data};
 use crate::error::unreadable;
 
 const MAGIC: &[u8] = b"PK\x03\x04";
@@ -18,8 +18,14 @@ pub struct Member {
     pub bytes: Bytes,
 }
 
-/// The data files in order of name, or `None` if it is no archive, or a workbook.
-pub fn members(bytes: &Bytes) -> Result<Option<Vec<Member>>> {
+/// What is read of an archive, in order of name, and the other files that may be data too.
+pub struct Members {
+    pub read: Vec<Member>,
+    pub left_out: Vec<String>,
+}
+
+/// Its files, or `None` if it is no archive, or a workbook.
+pub fn members(bytes: &Bytes) -> Result<Option<Members>> {
     if bytes.compression.is_some() || bytes.head(MAGIC.len() as u64)? != MAGIC {
         return Ok(None);
     }
@@ -44,7 +50,13 @@ pub fn members(bytes: &Bytes) -> Result<Option<Vec<Member>>> {
     if best.is_none() || (best == Some(Likeness::Unknown) && names.len() > 1) {
         return Err(unreadable("no data files in this zip archive"));
     }
-    names.retain(|(name, _)| Some(likeness(name)) == best);
+    let (names, others): (Vec<_>, Vec<_>) = names
+        .into_iter()
+        .partition(|(name, _)| Some(likeness(name)) == best);
+    let left_out = others
+        .into_iter()
+        .map(|(name, _)| name)
+        .filter(|name| may_be_data(name));
     let copy = |(name, index): (String, usize)| {
         let member = archive.by_index(index).map_err(unreadable);
         let bytes = member
@@ -53,7 +65,10 @@ pub fn members(bytes: &Bytes) -> Result<Option<Vec<Member>>> {
         let bytes = bytes.map_err(|error| error.within(&name))?;
         Ok(Member { name, bytes })
     };
-    names.into_iter().map(copy).collect::<Result<_>>().map(Some)
+    Ok(Some(Members {
+        read: names.into_iter().map(copy).collect::<Result<_>>()?,
+        left_out: left_out.collect(),
+    }))
 }
 
 /// How surely a file's name says that it is data. Only the surest are read.

@@ -10,4 +10,4 @@ pub use archive::members;
 pub use bytes::Bytes;
 pub use delta::enclosing_table;
 pub use partitions::folder_columns;
-pub use paths::{STANDARD_INPUT, expand};
+pub use paths::{STANDARD_INPUT, expand, left_out_warning};

@@ -5,6 +5,7 @@ use std::io;
 use std::path::{Path, PathBuf};
 
 use durtop_core::Result;
+use durtop_core::internal::listed;
 
 use super::delta;
 use crate::error::unreadable;
@@ -37,28 +38,55 @@ pub fn extension(path: &Path) -> String {
     }
 }
 
+/// Does a name such as `2024.dat` or `2024.csv.1` suggest data? That of notes does not.
+pub fn may_be_data(name: &str) -> bool {
+    let name = name.to_lowercase();
+    let is_known = |part| EXTENSIONS.contains(&part) || LAST_RESORT_EXTENSIONS.contains(&part);
+    name.split('.').skip(1).any(is_known)
+        && !["readme", "licen"].iter().any(|word| name.contains(word))
+}
+
+pub fn left_out_warning(names: &[String]) -> Option<String> {
+    let listed = listed(names.iter().map(String::as_str));
+    (!names.is_empty()).then(|| {
+        format!(
+            "left out for their extensions: {listed}; a file that is named by itself is always read"
+        )
+    })
+}
+
+#[derive(Default)]
+pub struct Found {
+    pub files: Vec<PathBuf>,
+    /// Files in folders that are not read, although they may be data.
+    pub left_out: Vec<String>,
+}
+
 /// The files of each source in turn: a file, `-`, a folder or a glob. A folder's or glob's are
 /// sorted by name.
-pub fn expand(sources: &[String]) -> Result<Vec<PathBuf>> {
-    let mut files = Vec::new();
+pub fn expand(sources: &[String]) -> Result<Found> {
+    let mut all = Found::default();
     for source in sources {
-        let files_before = files.len();
+        let files_before = all.files.len();
         for path in resolve(source)? {
-            if path.is_dir() {
-                let before_folder = files.len();
-                add_folder(&path, &EXTENSIONS, &mut files)?;
-                if files.len() == before_folder {
-                    add_folder(&path, &LAST_RESORT_EXTENSIONS, &mut files)?;
-                }
-            } else {
-                files.push(path);
+            if !path.is_dir() {
+                all.files.push(path);
+                continue;
             }
+            let mut found = Found::default();
+            add_folder(&path, &EXTENSIONS, &mut found)?;
+            if found.files.is_empty() {
+                found = Found::default();
+                add_folder(&path, &LAST_RESORT_EXTENSIONS, &mut found)?;
+            }
+            all.files.extend(found.files);
+            all.left_out.extend(found.left_out);
         }
-        if files.len() == files_before {
+        if all.files.len() == files_before {
             return Err(unreadable(format!("no data files in {source}")));
         }
     }
-    Ok(files)
+    Ok(all)
 }
 
 /// The files and folders that one source names. It is a glob only if no file has that very name.
@@ -83,9 +111,9 @@ fn resolve(source: &str) -> Result<Vec<PathBuf>> {
 }
 
 /// Adds the data files in and below a folder. Links to folders are not followed.
-fn add_folder(folder: &Path, extensions: &[&str], files: &mut Vec<PathBuf>) -> Result<()> {
+fn add_folder(folder: &Path, extensions: &[&str], found: &mut Found) -> Result<()> {
     if let Some(live) = delta::live_files(folder).map_err(|error| error.within(folder.display()))? {
-        files.extend(live);
+        found.files.extend(live);
         return Ok(());
     }
     let entries =
@@ -97,9 +125,11 @@ fn add_folder(folder: &Path, extensions: &[&str], files: &mut Vec<PathBuf>) -> R
         }
         let path = entry.path();
         if entry.file_type().is_ok_and(|kind| kind.is_dir()) {
-            add_folder(&path, extensions, files)?;
+            add_folder(&path, extensions, found)?;
         } else if extensions.contains(&extension(&path).as_str()) {
-            files.push(path);
+            found.files.push(path);
+        } else if may_be_data(&name.to_string_lossy()) {
+            found.left_out.push(path.display().to_string());
         }
     }
     Ok(())
@@ -127,7 +157,9 @@ mod tests {
         for name in ["b.csv", "a.parquet", "_SUCCESS", "~$c.xlsx", "notes.md"] {
             std::fs::write(folder.path().join(name), "").unwrap();
         }
-        let files = expand(&[folder.path().display().to_string()]).unwrap();
+        let files = expand(&[folder.path().display().to_string()])
+            .unwrap()
+            .files;
         assert_eq!(
             files,
             ["a.parquet", "b.csv"].map(|name| folder.path().join(name))

@@ -7,6 +7,7 @@ use arrow_array::LargeStringArray;
 use arrow_array::builder::LargeStringBuilder;
 use durtop_core::Result;
 use durtop_core::internal::{Cells, Zone};
+use jiff::civil::Date;
 
 use super::rows::{RawColumn, Rows};
 use crate::cell::{Order, is_missing_mark, read_time};
@@ -22,7 +23,33 @@ pub enum Added {
         parts: Vec<usize>,
         /// The user's pattern reads them, with a space between each two.
         as_written: bool,
+        below_year: BelowYear,
     },
+}
+
+/// What the part after a year counts.
+#[derive(Clone, Copy, PartialEq)]
+pub enum BelowYear {
+    Month,
+    Quarter,
+    Day,
+}
+
+impl BelowYear {
+    /// The first day of the quarter, or the day, that two cells name.
+    fn date(self, year: &str, part: &str) -> Option<Date> {
+        let year = year.parse().ok().filter(|_| is_digits(year, 4..=4))?;
+        if self == Self::Day {
+            return Date::new(year, 1, 1)
+                .ok()?
+                .with()
+                .day_of_year(part.parse().ok()?)
+                .build()
+                .ok();
+        }
+        let quarter: i8 = part.trim_start_matches('Q').parse().ok()?;
+        Date::new(year, quarter.checked_mul(3)?.checked_sub(2)?, 1).ok()
+    }
 }
 
 impl Added {
@@ -35,13 +62,17 @@ impl Added {
     }
 
     pub fn cells(&self, rows: &Rows<'_>, zone: &Zone) -> Result<LargeStringArray> {
-        let (parts, as_written) = match self {
+        let (parts, as_written, below_year) = match self {
             Self::Constant(value) => {
                 return Ok(LargeStringArray::from_iter_values(std::iter::repeat_n(
                     value, rows.count,
                 )));
             }
-            Self::JoinedTime { parts, as_written } => (parts, *as_written),
+            Self::JoinedTime {
+                parts,
+                as_written,
+                below_year,
+            } => (parts, *as_written, *below_year),
         };
         let mut texts = vec![String::new(); parts.len()];
         let mut writers: Vec<CellWriter<'_>> = Vec::new();
@@ -68,7 +99,11 @@ impl Added {
             times.append_value(match as_written {
                 _ if cells.iter().any(|cell| is_missing_mark(cell)) => String::new(),
                 true => cells.join(" "),
-                false => joined(&cells),
+                false if below_year == BelowYear::Month => joined(&cells),
+                false => match below_year.date(cells[0], cells[1]) {
+                    Some(date) => joined(&[&[date.to_string().as_str()], &cells[2..]].concat()),
+                    None => cells.join(" and "),
+                },
             });
         }
         Ok(times.finish())
@@ -86,6 +121,8 @@ fn joined(cells: &[&str]) -> String {
             (format!("{year}-{month}-{day}"), rest)
         }
         [year, month] if is_digits(year, 4..=4) => return format!("{year}-{month}"),
+        // No rule can tell the century of a short year, so it is left for a pattern.
+        [year, ..] if is_digits(year, 1..=3) => return cells.join(" "),
         [date, rest @ ..] if is_digits(date, 8..=8) => (
             format!("{}-{}-{}", &date[..4], &date[4..6], &date[6..]),
             rest,

@@ -30,7 +30,9 @@ fn format_of_content(head: &[u8]) -> Result<Option<Format>> {
         [b'P', b'A', b'R', b'1', 0x15 | 0x19 | 0x26, ..] => Ok(Some(Format::Parquet)),
         // An encrypted page starts with its length instead.
         [b'P', b'A', b'R', b'1', _, _, 0, 0, ..] => Ok(Some(Format::Parquet)),
-        [b'P', b'A', b'R', b'E', _, _, 0, 0, ..] => Err(encrypted()),
+        [b'P', b'A', b'R', b'E', 0x15, ..] | [b'P', b'A', b'R', b'E', _, _, 0, 0, ..] => {
+            Err(encrypted())
+        }
         // An Arrow file, or an Arrow stream.
         [b'A', b'R', b'R', b'O', b'W', b'1', 0, ..] | [0xFF, 0xFF, 0xFF, 0xFF, ..] => {
             Ok(Some(Format::Arrow))

@@ -26,7 +26,7 @@ mod source;
 mod text;
 mod workbook;
 
-pub use added::Added;
+pub use added::{Added, BelowYear};
 pub use columnar::{
     Declared, Parquet, Slice, first_wide_id, has_wide_ids, kind_of, normalise, normalise_as,
 };

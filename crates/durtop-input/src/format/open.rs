@@ -14,7 +14,7 @@ use super::source::{Body, Source};
 use super::text::{Alignment, Chunk, Decoding, Layout, NO_DELIMITER, TextFile};
 use super::{json, workbook};
 use crate::error::unreadable;
-use crate::files::{Bytes, STANDARD_INPUT, members};
+use crate::files::{Bytes, STANDARD_INPUT, left_out_warning, members};
 use crate::guard::guarded;
 use crate::options::{Format, Header, Options};
 
@@ -48,9 +48,15 @@ impl Source {
         else {
             return Ok(vec![open(&name, bytes)?]);
         };
-        let members = members.into_iter();
-        let sources = members.map(|member| open(&format!("{name}/{}", member.name), member.bytes));
-        Ok(without_metadata(sources.collect::<Result<_>>()?, wanted))
+        let read = members.read.into_iter();
+        let sources = read.map(|member| open(&format!("{name}/{}", member.name), member.bytes));
+        let mut sources = without_metadata(sources.collect::<Result<_>>()?, wanted);
+        if let Some(first) = sources.first_mut() {
+            first.warnings.extend(
+                left_out_warning(&members.left_out).map(|warning| format!("{name}: {warning}")),
+            );
+        }
+        Ok(sources)
     }
 }
 

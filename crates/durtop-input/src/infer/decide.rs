@@ -124,7 +124,7 @@ impl Column<'_> {
         }
         if let Some(misfit) = reading.misfit {
             // Skipping bad rows is no help if that is all of them.
-            if reading.misfits >= self.evidence.filled {
+            if reading.misfits >= self.evidence.filled && !self.hints.may_skip_all {
                 return Err(Error::invalid(misfit));
             }
             if !self.hints.skip_bad_rows {

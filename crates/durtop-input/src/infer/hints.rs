@@ -21,6 +21,8 @@ pub struct Hints {
     /// The user gave a pattern or unit for the time column.
     pub forced_time: bool,
     pub skip_bad_rows: bool,
+    /// The few rows of a feed's tick may well all be bad.
+    pub may_skip_all: bool,
 }
 
 impl Hints {

@@ -25,7 +25,12 @@ pub struct Measures {
     /// Such as `5m`.
     one_unit_durations: u64,
     /// The first suffix that may be a unit, and how many cells have it.
-    unit: Option<(String, u64)>,
+    unit: Option<(String, Tally)>,
+    /// The first cell with another.
+    pub other_unit: Option<Example>,
+    /// `512B` may be bytes, unless some cell such as `1.5B` shows that `B` is billions.
+    maybe_bytes: Option<Example>,
+    has_fractional_billions: bool,
     /// The cells that are any of these.
     all: u64,
     /// Those that are none, and no plain number either.
@@ -116,15 +121,23 @@ impl Measures {
         self.signs.add(parts.is_mark().into(), example);
         self.letters.add(parts.is_mark_letter().into(), example);
         if parts.may_be_unit() {
-            self.note_unit(parts.suffix, 1);
+            self.note_unit(parts.suffix, 1, example);
+        }
+        if parts.suffix == "B" {
+            self.has_fractional_billions |= spelling.fractional;
+            self.maybe_bytes.get_or_insert_with(example);
         }
         true
     }
 
-    fn note_unit(&mut self, suffix: &str, cells: u64) {
-        let (unit, count) = self.unit.get_or_insert_with(|| (suffix.to_owned(), 0));
+    fn note_unit(&mut self, suffix: &str, cells: u64, example: impl FnOnce() -> Example) {
+        let (unit, tally) = self
+            .unit
+            .get_or_insert_with(|| (suffix.to_owned(), Tally::default()));
         if unit == suffix {
-            *count += cells;
+            tally.add(cells, example);
+        } else {
+            self.other_unit.get_or_insert_with(example);
         }
     }
 
@@ -136,8 +149,13 @@ impl Measures {
         self.durations.merge(&later.durations);
         self.one_unit_durations += later.one_unit_durations;
         if let Some((unit, cells)) = &later.unit {
-            self.note_unit(unit, *cells);
+            self.note_unit(unit, cells.count, || {
+                cells.first.clone().unwrap_or_default()
+            });
         }
+        keep_first(&mut self.other_unit, &later.other_unit);
+        keep_first(&mut self.maybe_bytes, &later.maybe_bytes);
+        self.has_fractional_billions |= later.has_fractional_billions;
         self.all += later.all;
         self.words.merge(&later.words);
         self.only_with_point += later.only_with_point;
@@ -150,12 +168,12 @@ impl Measures {
     fn choose(&self, bare: u64) -> Choice<'_> {
         if let Some((unit, cells)) = &self.unit
             && bare == 0
-            && *cells == self.all
+            && cells.count == self.all
             && !self.has_attached_multiplier
         {
             return Choice {
                 style: Style::Unit(unit.clone()),
-                cells: *cells,
+                cells: cells.count,
                 odd: None,
             };
         }
@@ -172,6 +190,15 @@ impl Measures {
             0
         };
         let first_marked = self.signs.first.as_ref().or(self.letters.first.as_ref());
+        let odd_scaled = (self
+            .scaled
+            .first
+            .as_ref()
+            .filter(|_| bare > self.scaled.count))
+        .or(self
+            .maybe_bytes
+            .as_ref()
+            .filter(|_| !self.has_fractional_billions));
         let choices = [
             Choice {
                 style: Style::Duration,
@@ -191,12 +218,7 @@ impl Measures {
             Choice {
                 style: Style::Scaled,
                 cells: self.scaled.count,
-                odd: self
-                    .scaled
-                    .first
-                    .as_ref()
-                    .filter(|_| bare > self.scaled.count)
-                    .map(|cell| (cell, "is read with its letter as a multiplier")),
+                odd: odd_scaled.map(|cell| (cell, "is read with its letter as a multiplier")),
             },
         ];
         let fitting = choices.into_iter().filter(|choice| choice.cells > 0);
@@ -222,7 +244,10 @@ impl Measures {
             Some(cell) => hints.settle_mark(proven, cell.value.contains(',')),
             None => proven,
         });
-        let doubtful = ambiguous.filter(|_| mark.is_none()).cloned();
+        // In an append, the dataset's own mark settles it.
+        let doubtful = ambiguous
+            .filter(|_| mark.is_none() && !hints.appending)
+            .cloned();
         let (numbers, in_other_mark) = match mark {
             Some(DecimalMark::Comma) => (plain.comma, self.only_with_point),
             _ => (plain.point, self.only_with_comma),

@@ -1,6 +1,8 @@
 //! Readings that the files give reason to doubt. Each stands, with a warning that names the flag for the
 //! other one.
 
+use std::collections::HashSet;
+
 use durtop_core::internal::{Kind, quoted};
 
 use super::Input;
@@ -141,6 +143,14 @@ impl Input {
             }
         };
         let (name, cell) = self.column_beside(time, &CLOCK_NAMES, is_clock)?;
+        // With one row to a day, a column such as `sunrise` is more likely a reading.
+        let days = self.sources[0]
+            .glimpse(&time.positions[..1], &self.zone)
+            .remove(0);
+        let has_repeats = days.iter().collect::<HashSet<_>>().len() < days.len();
+        if !has_repeats && !CLOCK_NAMES.contains(&name.to_lowercase().as_str()) {
+            return None;
+        }
         Some(format!(
             "{}: the time is the date alone, although column {} has cells such as {}; if those are times of \
              day, give --time {}",

@@ -141,6 +141,9 @@ impl Input {
             appending: needs.joining.is_some(),
             forced_time: false,
             skip_bad_rows: self.options.skip_bad_rows,
+            may_skip_all: self.options.skip_bad_rows
+                && self.options.is_excerpt
+                && needs.joining.is_some(),
         }
     }
 }
@@ -175,6 +178,15 @@ fn decision(
     // A load needs numbers only for an index, or beside those of its dataset. Neither takes text.
     let may_stay_text =
         column.role == Role::Numeric && !needs.all_numbers && evidence.has_non_numbers();
+    let refusal = match &evidence.measures.other_unit {
+        Some(cell) if may_stay_text && evidence.measures.words.count == 0 => {
+            Error::invalid(cell.says(
+                &column.name,
+                "has another unit or suffix than the cells above it, and a score needs one",
+            ))
+        }
+        _ => refusal,
+    };
     let Some(in_text) = in_text.filter(|_| may_stay_text) else {
         return Err(refusal);
     };

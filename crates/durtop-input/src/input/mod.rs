@@ -81,7 +81,8 @@ impl Input {
         options.check()?;
         let zone = options.tz.parse()?;
 
-        let paths = files::expand(sources)?;
+        let found = files::expand(sources)?;
+        let paths = found.files;
         let mut input = Self {
             sources: sources::open(&paths, sources, &options, needs)?,
             paths,
@@ -100,6 +101,9 @@ impl Input {
         let evidence = input.survey_with_any_time(needs, memory)?;
         let doubts = input.doubts(&evidence, needs, is_time_named);
         input.doubts.extend(doubts);
+        input
+            .doubts
+            .extend(files::left_out_warning(&found.left_out));
         input
             .doubts
             .extend(sources::delta_warning(&input.paths, sources));

@@ -53,6 +53,8 @@ struct Seen {
     /// The lowest and the highest value that is like a mark.
     lowest: Option<Located<f64>>,
     highest: Option<Located<f64>>,
+    /// How often the highest has come.
+    highest_count: u64,
     /// The range of the other values.
     others: Option<[f64; 2]>,
     repeated_time: Option<Located<Time>>,
@@ -81,7 +83,12 @@ impl Seen {
             .is_none_or(|highest| mark.value > highest.value)
         {
             self.highest = Some(mark);
+            self.highest_count = 0;
         }
+        self.highest_count += u64::from(
+            self.highest
+                .is_some_and(|highest| highest.value == mark.value),
+        );
     }
 
     /// The marks that lie well outside the other values.
@@ -91,9 +98,13 @@ impl Seen {
         let is_far_below = move |mark: &Located<f64>| {
             mark.value < 0.0 && (low >= 0.0 || low - mark.value > range / 2.0)
         };
-        // A real value of 99 or 999 is common, so it has to stand further apart.
-        let is_far_above =
-            move |mark: &Located<f64>| mark.value > 0.0 && mark.value - high > range.max(high);
+        // A real value of 99 or 999 is common, so it has to come again, and to stand further apart.
+        let is_repeated = self.highest_count > 1;
+        let is_far_above = move |mark: &Located<f64>| {
+            mark.value > 0.0
+                && mark.value - high > range.max(high)
+                && (is_repeated || mark.value > 999.0)
+        };
         self.lowest
             .filter(is_far_below)
             .into_iter()

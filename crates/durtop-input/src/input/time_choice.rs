@@ -2,12 +2,12 @@
 
 use std::ops::RangeInclusive;
 
-use durtop_core::internal::{Kind, parse_decimal};
+use durtop_core::internal::{Kind, parse_decimal, quoted};
 use durtop_core::{Error, Result};
 
 use super::Input;
 use crate::cell::{Order, TimeReader, read_number};
-use crate::format::{Added, Source};
+use crate::format::{Added, BelowYear, Source};
 use crate::infer::TimeSigns;
 use crate::options::{DecimalMark, TimeUnit};
 
@@ -65,6 +65,36 @@ fn named_parts(source: &Source) -> Option<String> {
     Some(parts.join(","))
 }
 
+/// Is it like `2010-11`, which may be a season and not a month?
+fn is_season(cell: &str) -> bool {
+    let years = cell
+        .split_once(['-', '/'])
+        .and_then(|(first, next)| Some((first.parse::<u32>().ok()?, next.parse::<u32>().ok()?)));
+    years.is_some_and(|(first, next)| (first % 100 + 1) % 100 == next)
+}
+
+/// What the second of these columns counts. Any number up to 12 would pass for a month.
+fn below_year(names: Vec<&str>) -> Result<BelowYear> {
+    let [year, second, ref rest @ ..] = names[..] else {
+        return Ok(BelowYear::Month);
+    };
+    let has_day = rest
+        .first()
+        .is_some_and(|third| date_part(third) == Some(2));
+    if date_part(year) != Some(0) || date_part(second) == Some(1) || has_day {
+        return Ok(BelowYear::Month);
+    }
+    match second.to_lowercase().replace(['_', ' '], "").as_str() {
+        "quarter" | "qtr" | "q" => Ok(BelowYear::Quarter),
+        "doy" | "dayofyear" | "yday" | "jday" | "day" => Ok(BelowYear::Day),
+        name if name.contains("month") => Ok(BelowYear::Month),
+        _ => Err(Error::invalid(format!(
+            "--time: say what part of a year {} is with --time-format, such as '%Y %m' for months or '%Y %j' for days",
+            quoted(second)
+        ))),
+    }
+}
+
 impl Input {
     /// Adds the column that `--time` names, if that is several others with commas between them.
     pub(super) fn join_time(&mut self) -> Result<()> {
@@ -90,7 +120,23 @@ impl Input {
             if !as_written {
                 parts[..named].sort_by_key(part_of);
             }
-            source.add_column(time, Added::JoinedTime { parts, as_written });
+            let below_year = match as_written {
+                true => BelowYear::Month,
+                false => below_year(
+                    parts
+                        .iter()
+                        .map(|&part| source.column_names[part].as_str())
+                        .collect(),
+                )?,
+            };
+            source.add_column(
+                time,
+                Added::JoinedTime {
+                    parts,
+                    as_written,
+                    below_year,
+                },
+            );
         }
         Ok(())
     }
@@ -123,10 +169,10 @@ impl Input {
                     .any(|order| reader.read(cell, order).is_some())
         };
         let glimpses = first.glimpse(&texts, &self.zone);
-        let mut candidates = texts
-            .iter()
-            .zip(glimpses)
-            .filter(|(_, cells)| 2 * cells.iter().filter(is_time).count() > cells.len());
+        let mut candidates = texts.iter().zip(glimpses).filter(|(_, cells)| {
+            2 * cells.iter().filter(is_time).count() > cells.len()
+                && !cells.iter().all(|cell| is_season(cell))
+        });
         match (candidates.next(), candidates.next()) {
             (Some((&only, _)), None) => Some(first.column_names[only].clone()),
             (None, _) => named_parts(first),

@@ -121,6 +121,14 @@ fn several_columns_make_one_time() {
     both.scratch
         .write("f", "id,v\n2021051324x,5\n2021051401y,4\n2021051404z,3\n");
     both.check("f --time id --time-format '%Y%m%d%H*'", hours, "1:5 3:3");
+    both.scratch.write(
+        "f",
+        "year,quarter,doy,week,v\n2021,1,1,1,5\n2021,2,4,2,4\n2021,4,12,3,3\n",
+    );
+    both.check("f --time year,quarter", "--score v --back 3mo", "1:5 3:3");
+    both.check("f --time year,doy", WEEK, "1:5 3:3");
+    both.run("load f --time year,week --dataset w")
+        .fails(2, "what part of a year \"week\" is");
     both.scratch
         .write("f", "month,v\nJan 2021,5\nFeb 2021,4\nApr 2021,3\n");
     both.check("f", "--score v --back 1mo", "1:5 3:3");
@@ -259,7 +267,7 @@ fn text_with_a_number_in_it_stays_text_and_can_be_scored() {
     );
 
     for (cells, cause) in [
-        ("1 °C\n2021-05-02,2 °F", "\"1 °C\" is not a number"),
+        ("1 °C\n2021-05-02,2 °F", "\"2 °F\" has another unit"),
         ("1K\n2021-05-02,lots", "line 3, column \"v\": \"lots\""),
     ] {
         both.scratch
@@ -333,6 +341,7 @@ fn a_zip_archive_is_read_like_a_folder() {
         ("b.csv", "day,v\n2021-05-03,6\n"),
         ("a.csv", "day,v\n2021-05-01,5\n2021-05-02,4\n"),
         ("readme.txt", "Hello"),
+        ("old.csv.1", "day,v\n"),
         ("__MACOSX/a.csv", "\0"),
     ] {
         archive
@@ -343,7 +352,9 @@ fn a_zip_archive_is_read_like_a_folder() {
     let both = BothWays::new();
     both.scratch
         .write("f", archive.finish().unwrap().into_inner());
-    both.check("f", WEEK, FIRST_AND_LAST);
+    for warning in both.check("f", WEEK, FIRST_AND_LAST) {
+        assert_contains(&warning, "left out for their extensions: \"old.csv.1\";");
+    }
 }
 
 #[test]

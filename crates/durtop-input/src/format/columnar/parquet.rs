@@ -354,7 +354,16 @@ fn rows_are_missing() -> Error {
 }
 
 fn load_metadata(bytes: &Bytes, options: ArrowReaderOptions) -> Result<ArrowReaderMetadata> {
-    guarded(|| ArrowReaderMetadata::load(&bytes.file()?, options).map_err(unreadable))
+    guarded(|| {
+        let loaded = ArrowReaderMetadata::load(&bytes.file()?, options);
+        loaded.map_err(|cause| {
+            if cause.to_string().contains("encrypt") {
+                encrypted()
+            } else {
+                unreadable(cause)
+            }
+        })
+    })
 }
 
 /// How many rows of a row group make about [`SLICE_BYTES`].

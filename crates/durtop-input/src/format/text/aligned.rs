@@ -11,6 +11,7 @@ use durtop_core::Result;
 use super::chunks::Chunks;
 use super::encoding::Decoding;
 use super::layout::is_value;
+use crate::cell::is_missing_mark;
 use crate::error::{no_room, unreadable};
 use crate::files::Bytes;
 
@@ -50,6 +51,19 @@ fn words(line: &str) -> Vec<Word<'_>> {
             place: start..end,
         });
         rest = later;
+    }
+}
+
+/// Takes off a word such as `Provisional`, which stands apart after a row of so many cells that end in a number.
+fn drop_remark(words: &mut Vec<Word<'_>>, width: usize) {
+    if let [.., cell, remark] = &words[..]
+        && words.len() == width + 1
+        && remark.place.start > cell.place.end + 1
+        && remark.text.chars().all(char::is_alphabetic)
+        && !is_missing_mark(remark.text)
+        && !cell.text.contains(char::is_alphabetic)
+    {
+        words.pop();
     }
 }
 
@@ -111,6 +125,8 @@ pub struct Alignment {
     pub has_header: bool,
     /// Where each column is in a line, or nothing if each word is a cell.
     columns: Vec<Range<usize>>,
+    /// The usual number of words in a row.
+    width: usize,
 }
 
 impl Alignment {
@@ -138,9 +154,12 @@ impl Alignment {
         let is_one_name = |line: &Line<'_>| wanted.contains(&line.text.trim().to_lowercase());
         let has_one_name =
             heading == Some(0) && lines[0].words.len() == 1 && !lines[0].text.starts_with('"');
+        // A row such as `2020 01 15` is one date or three numbers. Only its header can tell.
+        let header = header_of_words(&lines[..first_row], width);
+        let is_one_value = header.is_none() && rows.iter().all(|row| is_value(row.text.trim()));
         let has_one_column = width < 2
             || lines.iter().any(is_one_name)
-            || rows.iter().all(|row| is_value(row.text.trim()))
+            || is_one_value
             || (has_one_name && width == 2);
         if has_one_column {
             return None;
@@ -152,14 +171,20 @@ impl Alignment {
             return Some(Self {
                 first_line: header.number,
                 has_header: true,
+                width,
                 columns,
             });
         }
-        let header = header_of_words(&lines[..first_row], width);
-        (10 * even_rows >= LEAST_EVEN_TENTHS * rows.len()).then(|| Self {
+        let is_even = |row: &&&Line<'_>| {
+            let mut words = words(row.text);
+            drop_remark(&mut words, width);
+            words.len() == width
+        };
+        (10 * rows.iter().filter(is_even).count() >= LEAST_EVEN_TENTHS * rows.len()).then(|| Self {
             first_line: header.unwrap_or(rows[0]).number,
             has_header: header.is_some(),
             columns: Vec::new(),
+            width,
         })
     }
 
@@ -183,8 +208,9 @@ impl Alignment {
         if number < self.first_line || is_comment(line) || is_rule(line) {
             return String::new();
         }
-        let words = words(line);
+        let mut words = words(line);
         if self.columns.is_empty() {
+            drop_remark(&mut words, self.width);
             let cells: Vec<&str> = words.iter().map(|word| word.text).collect();
             return cells.join("\t");
         }
@@ -333,6 +359,15 @@ mod tests {
         assert_eq!(
             rewritten("#YY MM v\n#yr mo m\n2020 01 1\n2020 02 1").unwrap(),
             "YY|MM|v//2020|01|1/2020|02|1"
+        );
+    }
+
+    #[test]
+    fn a_remark_after_a_row_is_no_cell() {
+        let text = "yyyy v\n     mm\n2020 1.5\n2021 2.5\n2022 3.5#  Provisional";
+        assert_eq!(
+            rewritten(text).unwrap(),
+            "yyyy|v/mm/2020|1.5/2021|2.5/2022|3.5#"
         );
     }
 
