@@ -52,6 +52,7 @@ mod stop;
 mod table;
 mod time;
 mod tuning;
+mod wording;
 mod written;
 
 #[cfg(test)]
@@ -101,6 +102,7 @@ pub mod internal {
     };
     pub use crate::time::{civil_nanos, date_of_day, day_of_date, parse_decimal, write_decimal};
     pub use crate::tuning::Tuning;
+    pub use crate::wording::{counted, printable, steers};
     /// Numbers as people write them.
     pub mod written {
         pub use crate::written::*;

@@ -2,6 +2,7 @@
 //! the same query, so only text has to travel.
 
 mod columns;
+mod needs;
 mod order;
 mod standing;
 
@@ -12,6 +13,7 @@ use durtop_core::{Algorithm, Question, Result, Ties};
 use durtop_proto::v1 as pb;
 
 pub use columns::{Extras, ResultColumns};
+pub use needs::{has_span_with_unit, need_columns, needs_of};
 pub use order::{Order, SortKey};
 pub use standing::Standing;
 

@@ -1,15 +1,15 @@
 //! `durtop describe`.
 
-use arrow_array::Array;
 use durtop_core::Result;
-use durtop_core::internal::{ExactColumn, Interval, Kind, Numbers};
+use durtop_core::internal::ROW;
+use durtop_exec::Opened;
 use durtop_input::{Input, Memory, Needs};
 use durtop_proto::v1 as pb;
-use serde_json::{Value, json};
 
 use crate::args::DescribeArgs;
+use crate::description::{Tally, to_json, type_name};
 use crate::errors::from_client;
-use crate::files::report_reading;
+use crate::files::warn_of;
 use crate::output::{aligned, headed, say, size};
 
 /// Files are described as the dataset that they would make, with a snapshot of 0.
@@ -54,63 +54,21 @@ fn describe_files(args: &DescribeArgs) -> Result<Description> {
         ..Needs::default()
     };
     let mut input = Input::open(&args.source, &options, &needs, Memory::Bounded)?;
-    let schema = input.schema();
+    let mut tally = Tally::new(input.schema());
+    let skipped_rows = input.read(|batch| tally.add(&batch))?;
+    warn_of(Opened::warnings_of(&input, skipped_rows));
 
-    let mut missing = vec![0; schema.row()];
-    let mut period = None;
-    let skipped_rows = input.read(|batch| {
-        for (missing, column) in missing.iter_mut().zip(batch.columns()) {
-            *missing += missing_cells(column) as u64;
-        }
-        period = widened(period, batch.column(schema.time))?;
-        Ok(())
-    })?;
-    report_reading(&input, skipped_rows);
-
-    let mut dataset = pb::Dataset {
-        rows: input.rows() - skipped_rows,
-        tz: schema.zone.clone(),
-        ..Default::default()
-    };
-    for (field, missing) in schema.fields.iter().zip(missing) {
-        let column = durtop_exec::wire::describe_column(field, missing);
-        dataset.columns.push(column);
-    }
+    let mut dataset = tally.finish()?;
     // The reader falls back on `_row` where it finds no time, but that counts only if asked for.
-    let time_is_settled = schema.time < schema.row() || options.time.is_some();
-    if time_is_settled {
-        let clock = schema.clock("")?;
-        dataset.time = schema.field(schema.time).name.clone();
-        if let Some(period) = period {
-            dataset.first_time = clock.text(period.from);
-            dataset.last_time = clock.text(period.to);
-        }
+    if dataset.time == ROW && options.time.is_none() {
+        dataset.time.clear();
+        dataset.first_time.clear();
+        dataset.last_time.clear();
     }
     Ok(Description {
         dataset,
         detected: input.detected(),
     })
-}
-
-/// A float that is not finite cannot be scored, so it counts as missing too.
-fn missing_cells(column: &dyn Array) -> usize {
-    if Kind::of(column.data_type()) != Some(Kind::Float) {
-        return column.null_count();
-    }
-    let numbers = Numbers::of(column).finite;
-    numbers.iter().filter(|number| number.is_nan()).count()
-}
-
-/// The shortest period that covers `period` and every time in `column`.
-fn widened(mut period: Option<Interval>, column: &dyn Array) -> Result<Option<Interval>> {
-    let times = ExactColumn::of(column)?;
-    for row in 0..column.len() {
-        let time = times.at(row);
-        let period = period.get_or_insert(Interval::new(time, time));
-        period.from = period.from.min(time);
-        period.to = period.to.max(time);
-    }
-    Ok(period)
 }
 
 /// The lines above the table of columns.
@@ -184,62 +142,9 @@ fn column_row(column: &pb::DatasetColumn) -> [String; 4] {
     ]
 }
 
-fn type_name(column: &pb::DatasetColumn) -> String {
-    let name = column.r#type().as_str_name();
-    name.trim_start_matches("COLUMN_TYPE_").to_lowercase()
-}
-
-/// A dataset as `describe --json` and `datasets --json` show it.
-pub fn to_json(dataset: &pb::Dataset) -> Value {
-    json!({
-        "name": dataset.name,
-        "snapshot": dataset.snapshot,
-        "rows": dataset.rows,
-        "columns": dataset.columns.iter().map(column_to_json).collect::<Value>(),
-        "time": dataset.time,
-        "tz": dataset.tz,
-        "first_time": dataset.first_time,
-        "last_time": dataset.last_time,
-        "shards": dataset.shards,
-        "segments": dataset.segments,
-        "bytes": dataset.bytes,
-        "shard_rows": dataset.shard_rows,
-        "overlap": dataset.overlap,
-        "indexes": dataset.indexes,
-        "retain": dataset.retain,
-        "reading": dataset.reading,
-    })
-}
-
-fn column_to_json(column: &pb::DatasetColumn) -> Value {
-    json!({
-        "name": column.name,
-        "type": type_name(column),
-        "missing": column.missing,
-        "note": column.note,
-    })
-}
-
 #[cfg(test)]
 mod tests {
-    use arrow_array::{Float64Array, Int64Array};
-    use durtop_core::internal::NANOS;
-
     use super::*;
-
-    #[test]
-    fn nan_and_infinity_count_as_missing() {
-        let cells = vec![Some(1.0), None, Some(f64::NAN), Some(f64::INFINITY)];
-        assert_eq!(missing_cells(&Float64Array::from(cells)), 3);
-        assert_eq!(missing_cells(&Int64Array::from(vec![Some(1), None])), 1);
-    }
-
-    #[test]
-    fn the_period_covers_batches_in_any_order() {
-        let period = widened(None, &Int64Array::from(vec![5, 9, 7])).unwrap();
-        let period = widened(period, &Int64Array::from(vec![2])).unwrap();
-        assert_eq!(period, Some(Interval::new(2 * NANOS, 9 * NANOS)));
-    }
 
     #[test]
     fn a_stored_dataset_shows_its_layout() {

@@ -9,8 +9,8 @@ use tonic_health::pb::HealthCheckRequest;
 use tonic_health::pb::health_check_response::ServingStatus;
 use tonic_health::pb::health_client::HealthClient;
 
-use super::describe;
 use crate::args::{Connect, DeleteArgs, DropArgs, ReportArgs};
+use crate::description::to_json;
 use crate::errors::from_client;
 use crate::output::{counted, headed, say, size, tell};
 
@@ -52,7 +52,7 @@ pub async fn datasets(args: ReportArgs) -> Result<()> {
         ));
     }
     if args.json {
-        return say(datasets.iter().map(describe::to_json).collect::<Value>());
+        return say(datasets.iter().map(to_json).collect::<Value>());
     }
     let header = [
         "dataset", "rows", "time", "from", "to", "shards", "stored", "snapshot",

@@ -1,15 +1,14 @@
 //! `durtop query`.
 
 use durtop_core::internal::Indexing;
-use durtop_core::{Algorithm, Error, Question, Result};
-use durtop_input::Needs;
+use durtop_core::{Algorithm, Error, Result};
+use durtop_exec::needs_of;
 use durtop_proto::{Event, v1 as pb};
 use futures::TryStreamExt;
 
 use super::advice::{row_number_advice, why_empty};
 use super::cost::{tell_plan, tell_stats};
 use crate::args::QueryArgs;
-use crate::needs::{has_span_with_unit, need_columns, uses_calendar};
 use crate::output::{Activity, Printer, counted, tell};
 use crate::plot::Plot;
 use crate::source::Source;
@@ -60,21 +59,6 @@ pub async fn run(args: QueryArgs) -> Result<()> {
     Ok(())
 }
 
-/// What the query needs of its source, if that is files.
-fn needs_of(request: &pb::QueryRequest, question: &Question) -> Result<Needs> {
-    // A claim mentions only the selected columns, so with none selected it needs none but to sort by.
-    let shows_all_columns =
-        request.select.is_empty() && (!request.claims || !request.sort.is_empty());
-    let mut needs = Needs {
-        shown: (!shows_all_columns).then(|| request.select.clone()),
-        calendar: uses_calendar(question),
-        has_span_with_unit: has_span_with_unit(question),
-        ..Needs::default()
-    };
-    need_columns(&mut needs, question)?;
-    Ok(needs)
-}
-
 /// What came before and after the rows of an answer.
 struct Printed {
     header: pb::Header,
@@ -123,6 +107,8 @@ async fn print_answer(
 
 #[cfg(test)]
 mod tests {
+    use durtop_input::Needs;
+
     use super::*;
     use crate::args::tests::parse;
 

@@ -1,10 +1,9 @@
 //! Claims: one true sentence for each answer.
 
 use arrow_schema::Schema;
-use durtop_core::internal::{Cells, ROW, details};
+use durtop_core::internal::{Cells, ROW, details, printable};
 
 use super::layout::Layout;
-use super::text::printable;
 
 /// Writes the sentence that each row brings in its `_claim` column.
 pub struct Claims {

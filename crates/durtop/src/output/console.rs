@@ -7,10 +7,10 @@ use std::sync::Mutex;
 use std::time::Duration;
 
 use durtop_core::Result;
+use durtop_core::internal::printable;
 use durtop_store::lock;
 use indicatif::{ProgressBar, ProgressDrawTarget, ProgressFinish, ProgressStyle};
 
-use super::text::printable;
 use crate::errors::cannot_write;
 
 /// A bar is redrawn this often even if it has not moved, so that its clock shows signs of life.
@@ -103,4 +103,9 @@ impl Drop for Activity {
         self.end();
         lock(&SPINNER).take();
     }
+}
+
+/// A size such as `1.50 KiB`.
+pub fn size(bytes: u64) -> String {
+    indicatif::HumanBytes(bytes).to_string()
 }

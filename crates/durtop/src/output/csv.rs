@@ -1,10 +1,9 @@
 //! CSV and TSV that are safe to open in a spreadsheet.
 
 use arrow_schema::Schema;
-use durtop_core::internal::{Cells, Kind};
+use durtop_core::internal::{Cells, Kind, printable};
 
 use super::layout::Layout;
-use super::text::printable;
 
 /// Writes a missing cell as nothing, and empty text as `""`.
 pub struct Csv {

@@ -3,10 +3,9 @@
 use std::fmt::Write;
 
 use arrow_schema::Schema;
-use durtop_core::internal::{Cells, Kind};
+use durtop_core::internal::{Cells, Kind, steers};
 
 use super::layout::Layout;
-use super::text::steers;
 
 /// Writes each row as an object, with its keys in the order of the columns.
 pub struct Jsonl {

@@ -1,6 +1,6 @@
 //! Rows and reports for people and for programs.
 //!
-//! A [`Printer`] writes an answer to a [`Target`], in a binary format or through the [`layout::Layout`] of
+//! A [`Printer`] writes an answer to a [`Target`], in a binary format or through the [`Layout`] of
 //! a format that is made of lines. Cells, names and messages may hold anything, so text that is
 //! meant for a terminal goes through [`printable`].
 
@@ -13,11 +13,13 @@ mod layout;
 mod printer;
 mod table;
 mod target;
-mod text;
 mod xlsx;
 
-pub use console::{Activity, progress, say, set_total, tell};
+pub use console::{Activity, progress, say, set_total, size, tell};
+pub use csv::Csv;
+pub use durtop_core::internal::{counted, printable};
+pub use jsonl::JsonArray;
+pub use layout::{Layout, lay_out};
 pub use printer::Printer;
 pub use table::{aligned, headed};
 pub use target::Target;
-pub use text::{counted, printable, size};

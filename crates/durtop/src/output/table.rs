@@ -1,11 +1,10 @@
 //! Aligned columns, for people.
 
 use arrow_schema::Schema;
-use durtop_core::internal::Cells;
+use durtop_core::internal::{Cells, counted, printable};
 use unicode_width::UnicodeWidthStr;
 
 use super::layout::Layout;
-use super::text::{counted, printable};
 
 /// Widths come from this many rows, so that a long answer can stream. A later cell that is wider
 /// pushes the rest of its own line along.

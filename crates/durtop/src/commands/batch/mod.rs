@@ -1,6 +1,5 @@
 //! `durtop batch`. A wrong query is reported by its line, and the others still run.
 
-mod json;
 mod queries;
 
 use std::io::IsTerminal;

@@ -4,12 +4,12 @@ use std::io::Read;
 use std::path::Path;
 
 use durtop_core::Result;
+use durtop_exec::{has_span_with_unit, need_columns};
 use durtop_input::Needs;
 use durtop_proto::v1 as pb;
 
-use super::json;
 use crate::errors::cannot_read;
-use crate::needs::{has_span_with_unit, need_columns};
+use crate::request_json;
 
 /// About how much text of queries goes in one request. A longer file takes several, on one
 /// snapshot. More would save a few calls, but the coordinator holds each request whole in memory.
@@ -90,7 +90,7 @@ fn read_bytes(path: &Path) -> std::io::Result<Vec<u8>> {
 
 /// Reads a query, checks all that can be checked without data, and adds its columns to `needs`.
 fn check_line(line: &[u8], has_rivals: bool, needs: &mut Needs) -> Result<pb::QueryRequest> {
-    let query = json::parse(line)?;
+    let query = request_json::parse_line(line)?;
     let mut question = durtop_exec::question(&query)?;
     question.rival = has_rivals;
     question.check()?;

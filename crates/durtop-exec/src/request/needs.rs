@@ -3,9 +3,25 @@
 use durtop_core::internal::{Kind, Span};
 use durtop_core::{Question, Result};
 use durtop_input::{Moment, Needs, Order, ZoneUse, read_time};
+use durtop_proto::v1 as pb;
 
 /// Each is looked for in the header. A later one that is a column's name is still read as that column.
 const MOST_SCORES: usize = 32;
+
+/// What one query needs of its files.
+pub fn needs_of(request: &pb::QueryRequest, question: &Question) -> Result<Needs> {
+    // A claim mentions only the selected columns, so with none selected it needs none but to sort by.
+    let shows_all_columns =
+        request.select.is_empty() && (!request.claims || !request.sort.is_empty());
+    let mut needs = Needs {
+        shown: (!shows_all_columns).then(|| request.select.clone()),
+        calendar: uses_calendar(question),
+        has_span_with_unit: has_span_with_unit(question),
+        ..Needs::default()
+    };
+    need_columns(&mut needs, question)?;
+    Ok(needs)
+}
 
 /// Adds what `question` needs of files to `needs`, with each column once.
 pub fn need_columns(needs: &mut Needs, question: &Question) -> Result<()> {
@@ -48,7 +64,7 @@ pub fn has_span_with_unit(question: &Question) -> bool {
 
 /// Does the question speak of dates and units, rather than plain numbers? In a file without rows,
 /// nothing else tells what kind the time column is.
-pub fn uses_calendar(question: &Question) -> bool {
+fn uses_calendar(question: &Question) -> bool {
     let is_date = |time: &str| !time.is_empty() && time.parse::<f64>().is_err();
     has_span_with_unit(question) || is_date(&question.start) || is_date(&question.end)
 }

@@ -1,7 +1,12 @@
-//! `--plot`: a panel for each group, with its records, its answers, and the strongest of those labelled.
+//! The plot of an answer: a panel for each group, with its records, its answers, and the strongest of those labelled.
 //!
-//! This module fetches what is to be drawn. [`figure`] lays it out as a [`scene`], which is then written as
-//! [`svg`] or [`png`].
+//! This module fetches what is to be drawn. `figure` lays it out as a `scene`, which is then written as
+//! `svg` or `png`.
+//!
+//! This crate serves the command and the Python engine. Its items are not an API, and may change in any
+//! release.
+
+#![doc(hidden)]
 
 mod answers;
 mod axis;
@@ -14,71 +19,69 @@ mod svg;
 mod ticks;
 mod titles;
 
-use std::path::Path;
-
+use durtop_core::Result;
 use durtop_core::internal::{Clock, Kind, Length, Span, Window, Zone};
-use durtop_core::{Error, Result};
+use durtop_exec::{Events, Local};
 use durtop_proto::v1 as pb;
 
 use self::answers::each_answer;
 use self::figure::{Figure, Panel, Point};
 use self::groups::Groups;
-use crate::output::Target;
-use crate::source::Source;
+use self::scene::Scene;
 
 /// The cells of the grid that thins a panel's records: one for every few pixels each way.
 const CELLS_PER_PANEL: u32 = 30_000;
 /// The most that a sample may have.
 const MOST_CELLS: u32 = 100_000;
 
-/// A file that a plot is to be written to.
-pub struct Plot {
-    target: Target,
-    is_png: bool,
+/// Whatever answers the requests that a plot makes.
+pub trait Source {
+    fn query(&self, request: pb::QueryRequest) -> impl Future<Output = Result<Events>> + Send;
+
+    fn sample(
+        &self,
+        request: pb::SampleRequest,
+    ) -> impl Future<Output = Result<pb::SampleResponse>> + Send;
 }
 
-impl Plot {
-    pub fn open(file: &Path) -> Result<Self> {
-        let has_extension = |wanted| {
-            file.extension()
-                .is_some_and(|own| own.eq_ignore_ascii_case(wanted))
-        };
-        if !has_extension("svg") && !has_extension("png") {
-            return Err(Error::invalid(format!(
-                "--plot {}: the name should end in .svg or .png",
-                file.display()
-            )));
-        }
-        Ok(Self {
-            target: Target::new(Some(file))?,
-            is_png: has_extension("png"),
-        })
+impl Source for Local {
+    async fn query(&self, request: pb::QueryRequest) -> Result<Events> {
+        Self::query(self, request)
     }
 
-    /// Draws the answer to `request`, which has just been given under `header`.
+    async fn sample(&self, request: pb::SampleRequest) -> Result<pb::SampleResponse> {
+        Self::sample(self, request).await
+    }
+}
+
+pub struct Picture(Scene);
+
+impl Picture {
+    /// Draws the answer to `request`, whose header is `header`.
     pub async fn draw(
-        mut self,
-        source: &Source,
+        source: &impl Source,
         request: &pb::QueryRequest,
         header: &pb::Header,
-    ) -> Result<()> {
+    ) -> Result<Self> {
         // The plot must agree with the printed rows, even if the dataset has changed since.
         let request = pb::QueryRequest {
             snapshot: header.snapshot,
             ..request.clone()
         };
-        let scene = figure(source, &request, header).await?.scene();
-        self.target.put(if self.is_png {
-            png::render(&scene)?
-        } else {
-            svg::render(&scene).into_bytes()
-        })?;
-        self.target.commit()
+        Ok(Self(figure(source, &request, header).await?.scene()))
+    }
+
+    pub fn svg(&self) -> String {
+        svg::render(&self.0)
+    }
+
+    pub fn png(&self) -> Result<Vec<u8>> {
+        png::render(&self.0)
     }
 }
 
 async fn figure(
-    source: &Source,
+    source: &impl Source,
     request: &pb::QueryRequest,
     header: &pb::Header,
 ) -> Result<Figure> {
@@ -119,7 +122,7 @@ async fn figure(
 
 /// One for each of the groups, or else one for all the records. They have no answers yet.
 async fn panels(
-    source: &Source,
+    source: &impl Source,
     request: &pb::QueryRequest,
     groups: &[String],
 ) -> Result<Vec<Panel>> {
@@ -146,13 +149,14 @@ async fn panels(
 }
 
 /// Such a window has no length in time, so it is not drawn.
-fn is_in_rows(request: &pb::QueryRequest) -> bool {
+pub fn is_in_rows(request: &pb::QueryRequest) -> bool {
     [&request.back, &request.ahead]
         .iter()
         .any(|span| Length::count_of_rows(span).is_some())
 }
 
-fn window_of(request: &pb::QueryRequest, clock: Clock) -> Result<Window> {
+/// A window in rows has no length here.
+pub fn window_of(request: &pb::QueryRequest, clock: Clock) -> Result<Window> {
     let span = |text: &str| {
         if text.trim().is_empty() || is_in_rows(request) {
             Ok(Span::ZERO)
@@ -165,17 +169,4 @@ fn window_of(request: &pb::QueryRequest, clock: Clock) -> Result<Window> {
         ahead: span(&request.ahead)?,
         clock,
     })
-}
-
-#[cfg(test)]
-mod tests {
-    use super::*;
-
-    #[test]
-    fn a_plot_must_be_named_as_svg_or_png() {
-        for name in ["plot.pdf", "svg"] {
-            let refusal = Plot::open(Path::new(name)).err().unwrap().to_string();
-            assert!(refusal.ends_with("should end in .svg or .png"), "{refusal}");
-        }
-    }
 }

@@ -2,14 +2,13 @@
 
 use std::collections::HashSet;
 
-use durtop_core::internal::{NANOS, Span, Time, Window, Zone};
+use durtop_core::internal::{NANOS, Span, Time, Window, Zone, counted, printable};
 
 use super::answers::Answer;
 use super::axis::Axis;
 use super::labels::{Labels, Room};
 use super::scene::{Anchor, Colour, Pixel, Scene, Shape, Text};
 use super::ticks::{self, Tick};
-use crate::output::{counted, printable};
 
 const WIDTH: i32 = 1_000;
 /// The panels share this height, down to the least for each.

@@ -1,8 +1,7 @@
 //! The lines of text above a plot.
 
+use durtop_core::internal::{counted, printable};
 use durtop_proto::v1 as pb;
-
-use crate::output::{counted, printable};
 
 /// A title is cut after this many characters, which is about what fits across the figure.
 const MAX_TITLE_CHARS: usize = 104;

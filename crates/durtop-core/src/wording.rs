@@ -32,11 +32,6 @@ pub fn counted(count: u64, noun: &str) -> String {
     format!("{count} {noun}{plural}")
 }
 
-/// A size such as `1.50 KiB`.
-pub fn size(bytes: u64) -> String {
-    indicatif::HumanBytes(bytes).to_string()
-}
-
 #[cfg(test)]
 mod tests {
     use super::*;

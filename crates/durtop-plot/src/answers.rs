@@ -8,7 +8,7 @@ use durtop_core::{Error, Result};
 use durtop_proto::{Event, v1 as pb};
 use futures::TryStreamExt;
 
-use crate::source::Source;
+use crate::Source;
 
 /// It keeps its exact time, for its window and its label.
 #[derive(Clone, Copy)]
@@ -19,7 +19,7 @@ pub struct Answer {
 
 /// Visits each answer with the name of its group, and gives the kind of their times.
 pub async fn each_answer(
-    source: &Source,
+    source: &impl Source,
     request: &pb::QueryRequest,
     time_column: &str,
     mut visit: impl FnMut(&str, Answer),

@@ -1,4 +1,4 @@
-//! One line of a file of queries: a `QueryRequest` in protobuf's JSON form.
+//! A `QueryRequest` in protobuf's JSON form: a line of a batch, or the body of an HTTP request.
 
 use durtop_core::internal::quoted;
 use durtop_core::{Error, Result};
@@ -6,13 +6,25 @@ use durtop_proto::v1 as pb;
 use serde_json::{Map, Value};
 
 /// Reads the query on one line. As in protobuf, a field that is `null` counts as left out.
-pub fn parse(line: &[u8]) -> Result<pb::QueryRequest> {
+pub fn parse_line(line: &[u8]) -> Result<pb::QueryRequest> {
     let fields: Map<String, Value> = serde_json::from_slice(line).map_err(syntax_error)?;
     let mut query = pb::QueryRequest::default();
     for (name, value) in &fields {
         if !value.is_null() {
             Field { name, value }.set_in(&mut query)?;
         }
+    }
+    Ok(query)
+}
+
+/// Reads a whole request, with the fields that a batch has only once.
+pub fn parse_request(request: &Value) -> Result<pb::QueryRequest> {
+    let fields = request
+        .as_object()
+        .ok_or_else(|| Error::invalid("a query must be a JSON object"))?;
+    let mut query = pb::QueryRequest::default();
+    for (name, value) in fields.iter().filter(|(_, value)| !value.is_null()) {
+        Field { name, value }.set_in_request(&mut query)?;
     }
     Ok(query)
 }
@@ -30,6 +42,44 @@ struct Field<'a> {
 }
 
 impl Field<'_> {
+    fn set_in_request(&self, query: &mut pb::QueryRequest) -> Result<()> {
+        match self.name {
+            "dataset" => query.dataset = self.text()?,
+            "tz" => query.tz = self.text()?,
+            "select" => query.select = self.column_names()?,
+            "durability" => query.durability = self.flag()?,
+            "rival" => query.rival = self.flag()?,
+            "claims" => query.claims = self.flag()?,
+            "explain" => query.explain = self.flag()?,
+            "group_names" | "groupNames" => query.group_names = self.flag()?,
+            "snapshot" => {
+                query.snapshot = self
+                    .text()?
+                    .parse()
+                    .map_err(|_| self.must_be("a whole number"))?
+            }
+            "partition" => query.partition = Some(self.partition()?),
+            // The rows come as JSON whatever it says.
+            "encoding" => drop(self.choice("ENCODING_", pb::Encoding::from_str_name)?),
+            _ => self.set_in(query)?,
+        }
+        Ok(())
+    }
+
+    fn partition(&self) -> Result<pb::Partition> {
+        let wrong = || self.must_be("an object with index and count");
+        let mut partition = pb::Partition::default();
+        for (name, value) in self.value.as_object().ok_or_else(wrong)? {
+            let number = Field { name, value }.whole_number();
+            match name.as_str() {
+                "index" => partition.index = number?,
+                "count" => partition.count = number?,
+                _ => return Err(wrong()),
+            }
+        }
+        Ok(partition)
+    }
+
     fn set_in(&self, query: &mut pb::QueryRequest) -> Result<()> {
         let name = self.name;
         match name {
@@ -121,11 +171,11 @@ mod tests {
     use super::*;
 
     fn query(line: &str) -> pb::QueryRequest {
-        parse(line.as_bytes()).unwrap()
+        parse_line(line.as_bytes()).unwrap()
     }
 
     fn refusal(line: &str) -> String {
-        parse(line.as_bytes()).unwrap_err().to_string()
+        parse_line(line.as_bytes()).unwrap_err().to_string()
     }
 
     #[test]
