@@ -9,6 +9,7 @@ use std::time::SystemTime;
 
 use durtop_core::Result;
 use futures::{StreamExt, TryStreamExt, stream};
+use uuid::Uuid;
 
 use crate::backend::FileInfo;
 use crate::catalog::Catalog;
@@ -19,7 +20,7 @@ use crate::versions::{Purpose, RECEIPTS_KEPT};
 
 /// Readers and writers keep to one grace period. The second is the margin for their delays.
 const GRACE_PERIODS_KEPT: u64 = 2;
-/// A feed leaves tens of thousands of small files for each sweep to read or delete.
+/// A feed leaves tens of thousands of small manifests for each sweep to read.
 const CONCURRENT_CALLS: usize = 16;
 
 /// The snapshots that stay. They are an unbroken run up to the newest.
@@ -45,6 +46,7 @@ pub async fn collect(catalog: &Catalog, name: &str, now: SystemTime) -> Result<u
         paths::lists,
         paths::receipts,
         paths::leases,
+        paths::uploads,
     ] {
         temporary_files += backend
             .remove_temporary_files(folder(name)?, cutoff)
@@ -56,6 +58,7 @@ pub async fn collect(catalog: &Catalog, name: &str, now: SystemTime) -> Result<u
     let segments = backend.list(&paths::segments(name)?).await?;
     let leases = backend.list(&paths::leases(name)?).await?;
     let lists = backend.list(&paths::lists(name)?).await?;
+    let uploads = backend.list(&paths::uploads(name)?).await?;
     let manifests = list_manifests(catalog, name).await?;
     let history = read_history(catalog, name, cutoff, oldest_leased(&leases, cutoff)).await?;
     check_present(catalog, name, &history.newest_segments, &segments).await?;
@@ -68,31 +71,22 @@ pub async fn collect(catalog: &Catalog, name: &str, now: SystemTime) -> Result<u
         .raise_floor(name, history.oldest)
         .await
         .is_ok();
-    let mut garbage = unused_segments(&segments, &history.live_files, cutoff);
+    let fresh_writes = fresh_writes(segments.iter().chain(&uploads), cutoff);
+    let mut garbage = unused_segments(&segments, &history.live_files, &fresh_writes);
+    garbage.extend(stale_upload_files(&uploads, &fresh_writes));
     garbage.extend(leases.iter().filter(|lease| lease.modified < cutoff));
     garbage.extend(lists.iter().filter(|list| {
         list.modified < cutoff
             && is_list_file(list.name())
             && !history.live_files.contains(list.name())
     }));
-    delete_all(catalog, &garbage).await?;
+    backend.delete_all(&garbage).await?;
     if !is_raised {
         catalog.versions.raise_floor(name, history.oldest).await?;
     }
     delete_manifests_before(catalog, name, history.oldest, &manifests).await?;
     tidy_receipts(catalog, name, history.newest).await?;
     Ok(temporary_files + garbage.len())
-}
-
-async fn delete_all(catalog: &Catalog, files: &[&FileInfo]) -> Result<()> {
-    let deletions: Vec<_> = files
-        .iter()
-        .map(|file| catalog.backend.delete(&file.path))
-        .collect();
-    stream::iter(deletions)
-        .buffer_unordered(CONCURRENT_CALLS)
-        .try_collect()
-        .await
 }
 
 async fn list_manifests(catalog: &Catalog, name: &str) -> Result<Vec<FileInfo>> {
@@ -220,11 +214,8 @@ async fn delete_manifests_before(
     let has_expired = |file: &&FileInfo| {
         version_of(file.name()).is_some_and(|version| 1 < version && version < oldest)
     };
-    delete_all(
-        catalog,
-        &manifests.iter().filter(has_expired).collect::<Vec<_>>(),
-    )
-    .await
+    let expired: Vec<&FileInfo> = manifests.iter().filter(has_expired).collect();
+    catalog.backend.delete_all(&expired).await
 }
 
 /// Does what a commit left undone if it was cut short, or made by a release without receipts.
@@ -245,18 +236,42 @@ async fn tidy_receipts(catalog: &Catalog, name: &str, newest: u64) -> Result<()>
     Ok(())
 }
 
-/// The segments that are in no live snapshot, and that no write could still commit. A long write
-/// keeps all its segments for as long as its newest is fresh.
+/// The writes that could still be committed. A long one keeps all its files for as long as its newest
+/// is fresh.
+fn fresh_writes<'a>(files: impl Iterator<Item = &'a FileInfo>, cutoff: u64) -> HashSet<&'a str> {
+    files
+        .filter(|file| file.modified >= cutoff)
+        .map(|file| write_of(file.name()))
+        .collect()
+}
+
+/// What parallel loads have left. A verdict stays until a sweep finds its parts gone, since without it
+/// an abort would take them to be uncommitted.
+fn stale_upload_files<'a>(
+    files: &'a [FileInfo],
+    fresh_writes: &HashSet<&str>,
+) -> Vec<&'a FileInfo> {
+    let is_part = |file: &&FileInfo| paths::part_of(file.name()).is_some();
+    let with_parts: HashSet<&str> = files
+        .iter()
+        .filter(is_part)
+        .map(|file| write_of(file.name()))
+        .collect();
+    let is_stale = |file: &&FileInfo| {
+        let upload = write_of(file.name());
+        Uuid::try_parse(upload).is_ok()
+            && !fresh_writes.contains(upload)
+            && (is_part(file) || !with_parts.contains(upload))
+    };
+    files.iter().filter(is_stale).collect()
+}
+
+/// The segments that are in no live snapshot, and that no write could still commit.
 fn unused_segments<'a>(
     segments: &'a [FileInfo],
     live_files: &HashSet<String>,
-    cutoff: u64,
+    fresh_writes: &HashSet<&str>,
 ) -> Vec<&'a FileInfo> {
-    let fresh_writes: HashSet<&str> = segments
-        .iter()
-        .filter(|segment| segment.modified >= cutoff)
-        .map(|segment| write_of(segment.name()))
-        .collect();
     let is_unused = |file: &str| {
         is_segment_file(file)
             && !live_files.contains(file)
@@ -271,8 +286,6 @@ fn unused_segments<'a>(
 #[cfg(test)]
 mod tests {
     use std::time::Duration;
-
-    use uuid::Uuid;
 
     use super::*;
     use crate::catalog::{Edit, OnDamage};
@@ -310,7 +323,8 @@ mod tests {
             file(&name(2, 2), 100),
             file("backup.parquet", 0),
         ];
-        let garbage = unused_segments(&segments, &HashSet::from([live]), 100);
+        let fresh_writes = fresh_writes(segments.iter(), 100);
+        let garbage = unused_segments(&segments, &HashSet::from([live]), &fresh_writes);
         let garbage: Vec<&str> = garbage.into_iter().map(FileInfo::name).collect();
         assert_eq!(garbage, [unused]);
     }

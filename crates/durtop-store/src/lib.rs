@@ -7,6 +7,7 @@
 //! NAME/receipts/7                            snapshot 7 was committed
 //! NAME/receipts/floor-5                      snapshots before 5 have expired
 //! NAME/leases/7                              a query still reads snapshot 7
+//! NAME/uploads/WRITE-PART.json               a part of a parallel load, until that is committed
 //! ```
 //!
 //! A change writes segments and then creates the next manifest, only if it is absent. That one call
@@ -61,7 +62,7 @@ mod versions;
 
 pub use backend::Location;
 pub use backup::BackedUp;
-pub use change::{Load, Loaded, Mode, join};
+pub use change::{Load, Loaded, LoadedPart, Mode, UploadId, join};
 pub use lease::Pin;
 pub use manifest::{Dataset, Layout, Manifest};
 pub use open_shard::OpenShard;

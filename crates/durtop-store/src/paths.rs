@@ -124,9 +124,38 @@ pub fn segment_file(write: Uuid, number: u64) -> String {
     format!("{}-{number}.parquet", write.simple())
 }
 
-/// The id of the write that made a segment file.
+/// The same for one part of a parallel load. All its parts make one write, under the upload's id.
+pub fn part_segment_file(upload: Uuid, part: Uuid, number: u64) -> String {
+    format!("{}-{}-{number}.parquet", upload.simple(), part.simple())
+}
+
+/// The id of the write that made a segment file, or a file of a parallel load.
 pub fn write_of(file: &str) -> &str {
     file.split_once('-').map_or(file, |(write, _number)| write)
+}
+
+/// What the names of the segments that were sorted and cut together start with.
+pub fn run_of(file: &str) -> &str {
+    file.rsplit_once('-').map_or(file, |(run, _number)| run)
+}
+
+pub fn uploads(dataset: &str) -> Result<Path> {
+    folder(dataset, "uploads")
+}
+
+/// The file that describes one part of a parallel load.
+pub fn part(dataset: &str, upload: Uuid, part: Uuid) -> Result<Path> {
+    Ok(uploads(dataset)?.join(format!("{}-{}.json", upload.simple(), part.simple())))
+}
+
+/// The part that a file describes, or is a segment of.
+pub fn part_of(file: &str) -> Option<Uuid> {
+    Uuid::try_parse(file.split(['-', '.']).nth(1)?).ok()
+}
+
+/// The file that says whether a parallel load is committed or aborted.
+pub fn verdict(dataset: &str, upload: Uuid) -> Result<Path> {
+    Ok(uploads(dataset)?.join(format!("{}-verdict", upload.simple())))
 }
 
 /// Could [`segment_file`] have made this name? Any other file is not the store's to delete.

@@ -213,9 +213,7 @@ fn shards_of(dataset: &Dataset, slots: &[Slot]) -> Result<Vec<Shard>> {
             .map(|&position| &dataset.segments[position]);
         let own = extent(segments.clone()).intersect(slot.times);
         debug_assert!(!own.is_empty());
-        // A segment that crosses a cut is counted once, in the shard where it starts.
-        let starting_here = segments.filter(|segment| slot.times.contains(segment.first));
-        let rows = sum(starting_here.map(|segment| segment.rows));
+        let rows = sum(segments.map(|segment| rows_within(segment, own)));
         shards.push(Shard {
             own,
             held: own,
@@ -254,6 +252,20 @@ fn column_range(dataset: &Dataset, column: usize) -> Option<Bounds> {
     let ranges = dataset.segments.iter().filter_map(range_in);
     let range = ranges.reduce(ValueRange::union)?;
     Some(Bounds::new(range.low, range.high))
+}
+
+/// The rows of a segment within times that meet its own, if they are spread evenly. The shares of
+/// adjoining times add up exactly.
+fn rows_within(segment: &Segment, times: Interval) -> u64 {
+    let rows_before = |time: Time| {
+        if time > segment.last {
+            return segment.rows;
+        }
+        let share =
+            (time - segment.first).max(0) as f64 / (segment.last - segment.first + 1) as f64;
+        ((segment.rows as f64 * share) as u64).min(segment.rows)
+    };
+    rows_before(times.to + 1) - rows_before(times.from)
 }
 
 /// The part of a segment's memory that falls within `times`, if its rows are spread evenly.
@@ -300,10 +312,10 @@ mod tests {
     }
 
     #[test]
-    fn a_segment_across_a_cut_is_in_both_shards_and_counted_once() {
+    fn a_segment_across_a_cut_is_in_both_shards_which_share_its_rows() {
         let snapshot = snapshot(&[10], vec![segment("a", 0, 19)]);
         let rows: Vec<u64> = snapshot.shards.iter().map(|shard| shard.rows).collect();
-        assert_eq!(rows, [10, 0]);
+        assert_eq!(rows, [5, 5]);
         assert_eq!(snapshot.shards[1].own, between(10, 19));
         assert_eq!(snapshot.segments_in(Interval::ALL).len(), 1);
     }

@@ -13,7 +13,9 @@ use object_store::aws::AmazonS3Builder;
 use crate::backend::{Backend, Location};
 use crate::backup::{BackedUp, Backup};
 use crate::catalog::Catalog;
-use crate::change::{self, AppendQueues, Load, Loaded, TIP_ROWS, Tail};
+use crate::change::{
+    self, AppendQueues, Load, Loaded, LoadedPart, TIP_ROWS, Tail, Upload, UploadId,
+};
 use crate::collect::collect;
 use crate::disk_cache::DiskCache;
 use crate::lease::{Pin, Pins, first_with_more_rows, readable_snapshot};
@@ -230,6 +232,34 @@ impl Store {
             on_written,
         )
         .await
+    }
+
+    /// Writes staged rows as one part of a parallel load. Nothing changes until that is committed.
+    pub async fn load_part(
+        &self,
+        load: &Load,
+        upload: UploadId,
+        staging: Staging,
+        numbers: u64,
+    ) -> Result<LoadedPart> {
+        let upload = Upload::new(&self.catalog, &load.name, upload);
+        upload.write_part(load, staging, numbers).await
+    }
+
+    /// Makes one load of the parts with these tokens, in their order, and removes the upload's others.
+    pub async fn commit_parts(
+        &self,
+        load: &Load,
+        upload: UploadId,
+        tokens: &[String],
+    ) -> Result<Loaded> {
+        let upload = Upload::new(&self.catalog, &load.name, upload);
+        upload.commit(load, tokens, &self.appends, self.tail).await
+    }
+
+    /// Removes the parts of an upload. Returns false, and removes none, if its commit has begun.
+    pub async fn abort_parts(&self, name: &str, upload: UploadId) -> Result<bool> {
+        Upload::new(&self.catalog, name, upload).abort().await
     }
 
     /// If a snapshot has rows that are overdue for its retention, removes them. Returns how many, and

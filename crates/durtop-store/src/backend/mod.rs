@@ -234,6 +234,15 @@ impl Backend {
         Ok(())
     }
 
+    pub async fn delete_all(&self, files: &[&FileInfo]) -> Result<()> {
+        /// A feed leaves tens of thousands of small files for each sweep.
+        const CONCURRENT_DELETES: usize = 16;
+        let deletions: Vec<_> = files.iter().map(|file| self.delete(&file.path)).collect();
+        futures::StreamExt::buffer_unordered(futures::stream::iter(deletions), CONCURRENT_DELETES)
+            .try_collect()
+            .await
+    }
+
     /// The files under a folder, in no particular order.
     pub async fn list(&self, folder: &Path) -> Result<Vec<FileInfo>> {
         if let Some(directory) = &self.directory {

@@ -1,5 +1,5 @@
-//! Compaction: merges a shard's small segments, or splits a shard that late rows have swollen. The
-//! rows stay the same.
+//! Compaction: merges a shard's small segments, splits a shard that late rows have swollen, or cuts up
+//! segments that sprawl over many shards. The rows stay the same.
 
 use durtop_core::Result;
 use durtop_core::internal::Shard;
@@ -9,7 +9,7 @@ use super::replacement::Replacement;
 use super::writer::Write;
 use crate::catalog::Catalog;
 use crate::manifest::Segment;
-use crate::paths::write_of;
+use crate::paths::run_of;
 use crate::reader::Reader;
 use crate::snapshot::Snapshot;
 use crate::staging::Staging;
@@ -28,14 +28,20 @@ const LEAST_GROWTH: u64 = 3;
 /// A shard is split once it has over this many times its intended rows. The slack keeps a few late
 /// rows from rewriting a full shard.
 const SPLIT_FACTOR: u64 = 2;
+/// A segment across one cut is merely read twice. Across more, as the parts of a parallel load are if
+/// each has all the times, every shard would have to open every file.
+const LEAST_CUTS_TO_ALIGN: usize = 2;
+/// The segments that are cut up at once. More makes larger pieces, and takes more temporary disk.
+const MOST_SEGMENTS_TO_ALIGN: usize = 64;
 
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
 enum Action {
     Merge,
     Split,
+    Align,
 }
 
-/// Segments of one shard that are due to be written again.
+/// Segments that are due to be written again.
 struct Compaction<'a> {
     action: Action,
     segments: Vec<&'a Segment>,
@@ -46,7 +52,9 @@ pub async fn compact(catalog: &Catalog, reader: &Reader, name: &str) -> Result<b
     let Some(base) = catalog.find(name).await? else {
         return Ok(false);
     };
-    let Some(compaction) = base.shards.iter().find_map(|shard| plan(&base, shard)) else {
+    let of_a_shard = || base.shards.iter().find_map(|shard| plan(&base, shard));
+    // Until segments are aligned, the sizes of shards are only guesses.
+    let Some(compaction) = plan_alignment(&base).or_else(of_a_shard) else {
         return Ok(false);
     };
 
@@ -56,7 +64,7 @@ pub async fn compact(catalog: &Catalog, reader: &Reader, name: &str) -> Result<b
         staging = blocking(move || staging.push(batch).map(|()| staging)).await?;
     }
     let rules = match compaction.action {
-        Action::Merge => CutRules::only_at(base.dataset.all_cuts()),
+        Action::Merge | Action::Align => CutRules::only_at(base.dataset.all_cuts()),
         Action::Split => CutRules::evenly(staging.rows, base.dataset.layout.shard_rows),
     };
     let write = Write::new(catalog, name);
@@ -76,6 +84,20 @@ pub async fn compact(catalog: &Catalog, reader: &Reader, name: &str) -> Result<b
     let outcome = rewrite.await;
     write.remove_unless_offered().await;
     outcome.map(|_| true)
+}
+
+fn plan_alignment(snapshot: &Snapshot) -> Option<Compaction<'_>> {
+    let cuts_up_to = |time| snapshot.dataset.cuts.partition_point(|&cut| cut <= time);
+    let sprawls = |segment: &&Segment| {
+        cuts_up_to(segment.last) - cuts_up_to(segment.first) >= LEAST_CUTS_TO_ALIGN
+    };
+    let mut segments: Vec<&Segment> = snapshot.dataset.segments.iter().filter(sprawls).collect();
+    segments.sort_by_key(|segment| segment.first);
+    segments.truncate(MOST_SEGMENTS_TO_ALIGN);
+    (!segments.is_empty()).then_some(Compaction {
+        action: Action::Align,
+        segments,
+    })
 }
 
 /// What a shard needs, if anything.
@@ -117,7 +139,7 @@ fn is_small(segment: &Segment) -> bool {
 /// One write cuts wherever it can, so if it left a shard too large, those rows share one time.
 /// Writing its segments again would change nothing, and compaction would never come to an end.
 fn are_from_several_writes(segments: &[&Segment]) -> bool {
-    let mut writes = segments.iter().map(|segment| write_of(&segment.file));
+    let mut writes = segments.iter().map(|segment| run_of(&segment.file));
     let first = writes.next();
     writes.any(|write| Some(write) != first)
 }

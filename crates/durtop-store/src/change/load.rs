@@ -55,10 +55,10 @@ pub struct Load {
 pub struct Ready {
     pub load: Load,
     /// Its rows, described as if they were a dataset of their own.
-    new: Dataset,
-    rows: u64,
-    tail: Tail,
-    standing: Arc<Standing>,
+    pub(super) new: Dataset,
+    pub(super) rows: u64,
+    pub(super) tail: Tail,
+    pub(super) standing: Arc<Standing>,
 }
 
 /// A load that has been committed.
@@ -134,34 +134,23 @@ impl Load {
         let schema = Schema::clone(staging.schema());
         let rows = staging.rows;
         let base = self.base(catalog).await?;
-        let mut layout = match &base {
-            Some(base) => base.dataset.layout.clone(),
-            None => self.layout.clone(),
-        };
-        layout.validate(&schema)?;
-        let retain = self.retained_span(&schema)?;
-        let mut rules = size_shards(&mut layout, rows, staging.bytes)?;
+        let mut new = self.empty_dataset(schema, base.as_deref())?;
+        let mut rules = size_shards(&mut new.layout, rows, staging.bytes)?;
         match &base {
             Some(base) if tail.takes(&base.dataset, rows) => rules = within_shards(base),
-            Some(base) => continue_last_shard(&mut rules, base, &schema),
+            Some(base) => continue_last_shard(&mut rules, base, &new.schema),
             None => {}
         }
 
         let write = Write::new(catalog, &self.name);
         let write_and_commit = async {
-            let Written { segments, cuts } = write.staged(staging, rules).await?;
+            let Written { segments, cuts, .. } = write.staged(staging, rules).await?;
             on_written();
             let new = Dataset {
-                schema,
-                layout,
-                dropped_at: 0,
                 last_row,
                 cuts,
                 segments,
-                tail: Vec::new(),
-                identity: uuid::Uuid::new_v4().simple().to_string(),
-                retain,
-                reading: self.reading.clone(),
+                ..new
             };
             let ready = Ready {
                 load: self.clone(),
@@ -170,14 +159,29 @@ impl Load {
                 tail,
                 standing: write.standing.clone(),
             };
-            match self.mode {
-                Mode::Append => queues.commit(catalog, ready).await,
-                Mode::Create | Mode::Replace => commit_together(catalog, &[ready]).await.remove(0),
-            }
+            ready.commit(catalog, queues).await
         };
         let outcome = write_and_commit.await;
         write.remove_unless_offered().await;
         outcome
+    }
+
+    /// The dataset that its rows would make on their own, still without them.
+    pub(super) fn empty_dataset(&self, schema: Schema, base: Option<&Snapshot>) -> Result<Dataset> {
+        let layout = base.map_or(&self.layout, |base| &base.dataset.layout);
+        layout.validate(&schema)?;
+        Ok(Dataset {
+            retain: self.retained_span(&schema)?,
+            schema,
+            layout: layout.clone(),
+            dropped_at: 0,
+            last_row: 0,
+            cuts: Vec::new(),
+            segments: Vec::new(),
+            tail: Vec::new(),
+            identity: uuid::Uuid::new_v4().simple().to_string(),
+            reading: self.reading.clone(),
+        })
     }
 
     /// A replacement is a way to mend a dataset, since it needs none of the old rows.
@@ -260,6 +264,13 @@ pub async fn commit_together(catalog: &Catalog, loads: &[Ready]) -> Vec<Result<L
 }
 
 impl Ready {
+    pub(super) async fn commit(self, catalog: &Catalog, queues: &AppendQueues) -> Result<Loaded> {
+        match self.load.mode {
+            Mode::Append => queues.commit(catalog, self).await,
+            Mode::Create | Mode::Replace => commit_together(catalog, &[self]).await.remove(0),
+        }
+    }
+
     /// It leaves the manifest as it was if it fails.
     fn add_to(&self, next: &mut Manifest) -> Result<Taken> {
         let Self { load, new, .. } = self;
@@ -289,7 +300,7 @@ impl Ready {
 
 /// The rules for cutting a load of so many rows and bytes. A layout with no shard size is given
 /// one.
-fn size_shards(layout: &mut Layout, rows: u64, bytes: u64) -> Result<CutRules> {
+pub(super) fn size_shards(layout: &mut Layout, rows: u64, bytes: u64) -> Result<CutRules> {
     let is_default = layout.shard_rows == 0;
     if is_default {
         let row_bytes = (bytes / rows.max(1)).max(1);
@@ -309,7 +320,7 @@ fn size_shards(layout: &mut Layout, rows: u64, bytes: u64) -> Result<CutRules> {
 }
 
 /// The rules for an append to the tail, whose cuts are made as it commits.
-fn within_shards(base: &Snapshot) -> CutRules {
+pub(super) fn within_shards(base: &Snapshot) -> CutRules {
     if is_timed_by_row(&base.schema) {
         return CutRules::only_at(Vec::new());
     }
@@ -317,7 +328,7 @@ fn within_shards(base: &Snapshot) -> CutRules {
 }
 
 /// Makes an append fill the last shard, and start new ones only beyond the rows that are there.
-fn continue_last_shard(rules: &mut CutRules, base: &Snapshot, schema: &Schema) {
+pub(super) fn continue_last_shard(rules: &mut CutRules, base: &Snapshot, schema: &Schema) {
     let (Some(last_shard), Some(&start)) = (base.shards.last(), base.starts.last()) else {
         return;
     };
@@ -355,13 +366,7 @@ fn empty_like(dataset: &Dataset, dropped_at: u64) -> Dataset {
 
 /// Adds new segments and cuts, with row numbers that follow the dataset's.
 fn append(dataset: &mut Dataset, new: &Dataset, tail: Tail) {
-    let row_base = dataset.last_row;
-    let time_shift = if is_timed_by_row(&new.schema) {
-        Time::from(row_base) * NANOS
-    } else {
-        0
-    };
-
+    let time_shift = time_shift(dataset);
     if let Some(last) = new.last_time() {
         if new.cuts.is_empty() && tail.takes(dataset, new.rows_starting_in(Interval::ALL)) {
             tail.prepare_for(dataset, last + time_shift);
@@ -377,9 +382,23 @@ fn append(dataset: &mut Dataset, new: &Dataset, tail: Tail) {
             dataset.cuts.push(cut);
         }
     }
+    add_segments(dataset, new);
+}
+
+/// What is added to the times of rows that join a dataset.
+pub(super) fn time_shift(dataset: &Dataset) -> Time {
+    if is_timed_by_row(&dataset.schema) {
+        Time::from(dataset.last_row) * NANOS
+    } else {
+        0
+    }
+}
+
+pub(super) fn add_segments(dataset: &mut Dataset, new: &Dataset) {
+    let time_shift = time_shift(dataset);
     for segment in &new.segments {
         dataset.segments.push(Segment {
-            row_base,
+            row_base: dataset.last_row + segment.row_base,
             first: segment.first + time_shift,
             last: segment.last + time_shift,
             ..segment.clone()

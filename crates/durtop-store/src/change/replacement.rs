@@ -91,6 +91,7 @@ mod tests {
             base: &snapshot(&[], vec![segment("a", 0, 9)]),
             removed: HashSet::from(["a"]),
             added: Written {
+                samples: Vec::new(),
                 segments: vec![segment("b", 5, 9)],
                 cuts: vec![time(5)],
             },

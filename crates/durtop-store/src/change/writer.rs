@@ -5,7 +5,7 @@ use std::sync::{Arc, Mutex};
 use std::time::{Duration, SystemTime};
 
 use arrow_array::RecordBatch;
-use durtop_core::internal::{Schema, Time};
+use durtop_core::internal::{ExactColumn, Schema, Time};
 use durtop_core::{Error, Result};
 use futures::{StreamExt, TryStreamExt};
 use tokio::sync::mpsc;
@@ -22,12 +22,16 @@ use crate::{paths, segment};
 /// Segments encoded and sent at once. More hides more of the store's latency, and holds more rows
 /// in memory.
 const CONCURRENT_WRITES: usize = 3;
+/// Enough to place a cut within a small share of a shard.
+const SAMPLES_PER_SEGMENT: usize = 16;
 
 /// Segments that are in the store but in no manifest, and the cuts that start their new shards.
 #[derive(Default)]
 pub struct Written {
     pub segments: Vec<Segment>,
     pub cuts: Vec<Time>,
+    /// For each segment, the times of some evenly spaced rows, from its first on.
+    pub samples: Vec<Vec<Time>>,
 }
 
 /// The segments of one change, before they are committed. Their names share an id, by which
@@ -36,6 +40,8 @@ pub struct Write<'a> {
     catalog: &'a Catalog,
     dataset: &'a str,
     id: Uuid,
+    /// Which part of a parallel load it is, if any.
+    part: Option<Uuid>,
     segments_named: AtomicU64,
     pub standing: Arc<Standing>,
 }
@@ -51,6 +57,14 @@ pub struct Standing {
 }
 
 impl Standing {
+    pub fn new(grace: Duration, last_sent: Option<SystemTime>) -> Arc<Self> {
+        Arc::new(Self {
+            grace,
+            last_sent: Mutex::new(last_sent),
+            is_offered: AtomicBool::new(false),
+        })
+    }
+
     /// Collection spares a write until its newest segment is two grace periods old. One that has
     /// stood still for one period must therefore not go on, or it could commit segments that are
     /// gone.
@@ -78,12 +92,24 @@ impl<'a> Write<'a> {
             catalog,
             dataset,
             id: Uuid::new_v4(),
+            part: None,
             segments_named: AtomicU64::new(0),
-            standing: Arc::new(Standing {
-                grace: catalog.grace,
-                last_sent: Mutex::default(),
-                is_offered: AtomicBool::new(false),
-            }),
+            standing: Standing::new(catalog.grace, None),
+        }
+    }
+
+    pub fn of_part(catalog: &'a Catalog, dataset: &'a str, upload: Uuid, part: Uuid) -> Self {
+        Self {
+            id: upload,
+            part: Some(part),
+            ..Self::new(catalog, dataset)
+        }
+    }
+
+    fn file(&self, number: u64) -> String {
+        match self.part {
+            Some(part) => paths::part_segment_file(self.id, part, number),
+            None => paths::segment_file(self.id, number),
         }
     }
 
@@ -103,7 +129,7 @@ impl<'a> Write<'a> {
     }
 
     async fn remove_segment(&self, number: u64) -> Result<()> {
-        let path = paths::segment(self.dataset, &paths::segment_file(self.id, number))?;
+        let path = paths::segment(self.dataset, &self.file(number))?;
         self.catalog.backend.delete(&path).await
     }
 
@@ -111,7 +137,7 @@ impl<'a> Write<'a> {
     pub async fn segment(&self, schema: Arc<Schema>, batches: Vec<RecordBatch>) -> Result<Segment> {
         self.catalog.backend.ensure_conditional_writes().await?;
         let number = self.segments_named.fetch_add(1, Ordering::Relaxed) + 1;
-        let file = paths::segment_file(self.id, number);
+        let file = self.file(number);
         let path = paths::segment(self.dataset, &file)?;
         let encoded = blocking(move || segment::encode(file, &schema, &batches)).await?;
 
@@ -137,26 +163,52 @@ impl<'a> Write<'a> {
             .map(|batches| self.segment(schema.clone(), batches))
             .buffered(CONCURRENT_WRITES)
             .try_collect();
-        let (segments, cuts) = futures::future::try_join(writing, cutting).await?;
-        Ok(Written { segments, cuts })
+        let (segments, written) = futures::future::try_join(writing, cutting).await?;
+        Ok(Written {
+            segments,
+            ..written
+        })
     }
 }
 
-/// Sends each segment's batches in turn, and returns the cuts that start new shards.
+/// Sends each segment's batches in turn, and returns all that is known of them before they are stored.
 fn cut_into_segments(
     staging: Staging,
     rules: CutRules,
     segments: &mpsc::Sender<Vec<RecordBatch>>,
-) -> Result<Vec<Time>> {
-    let send = |batches| {
+) -> Result<Written> {
+    let time_column = staging.schema().time;
+    let mut samples = Vec::new();
+    let send = |batches: Vec<RecordBatch>| {
+        samples.push(sample_times(&batches, time_column)?);
         segments
             .blocking_send(batches)
             .map_err(|_| Error::failed("the write was given up"))
     };
-    let mut cutter = Cutter::new(rules, staging.schema().time, send);
+    let mut cutter = Cutter::new(rules, time_column, send);
     let mut sorted = staging.into_sorted()?;
     while let Some(batch) = sorted.next_batch()? {
         cutter.push(batch)?;
     }
-    cutter.finish()
+    Ok(Written {
+        segments: Vec::new(),
+        cuts: cutter.finish()?,
+        samples,
+    })
+}
+
+fn sample_times(batches: &[RecordBatch], time_column: usize) -> Result<Vec<Time>> {
+    let rows: usize = batches.iter().map(RecordBatch::num_rows).sum();
+    let step = rows.div_ceil(SAMPLES_PER_SEGMENT);
+    let mut samples = Vec::new();
+    let mut next = 0;
+    for batch in batches {
+        let times = ExactColumn::of(batch.column(time_column))?;
+        while next < batch.num_rows() {
+            samples.push(times.at(next));
+            next += step;
+        }
+        next -= batch.num_rows();
+    }
+    Ok(samples)
 }

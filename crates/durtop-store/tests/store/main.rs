@@ -8,6 +8,7 @@ mod faults;
 mod faulty;
 mod feeds;
 mod formats;
+mod parallel;
 mod quirky;
 mod writers;
 
