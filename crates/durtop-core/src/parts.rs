@@ -7,7 +7,7 @@ use std::sync::Arc;
 
 use arrow_array::cast::AsArray;
 use arrow_array::types::Int64Type;
-use arrow_array::{Array, ArrayRef, Int64Array, UInt32Array};
+use arrow_array::{Array, ArrayRef, Int64Array, UInt32Array, new_empty_array};
 use arrow_select::take::take;
 use rayon::prelude::*;
 
@@ -100,6 +100,18 @@ impl dyn Parts {
         Ok(self
             .read_table(&[self.schema().time], None, times, "times".into())?
             .table)
+    }
+
+    /// A source column of all the parts, in order of `_row`.
+    pub fn column(&self, column: usize) -> Result<Column> {
+        let parts = (0..self.parts().len()).into_par_iter();
+        let pieces = parts.map(|part| Ok(self.read(part, &[column], None)?.remove(0)));
+        let pieces: Vec<ArrayRef> = pieces.collect::<Result<_>>()?;
+        if pieces.is_empty() {
+            let kind = self.schema().field(column).kind;
+            return Ok(Column::Array(new_empty_array(&kind.data_type())));
+        }
+        Column::concat(pieces)
     }
 
     /// Statistics only bound the times, so it reads those of the last parts.

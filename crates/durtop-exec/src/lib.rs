@@ -8,7 +8,8 @@
 //! | [`Fleet`] | Who does the tasks? | An executor in this process | Workers, over gRPC |
 //! | [`Tables`] | Where are a shard's rows? | In one table | In the store, and a cache |
 //!
-//! [`Local`] puts both halves together for a table in this process.
+//! [`Local`] puts both halves together for rows in this process, and [`Opened`] makes one of files or
+//! a frame.
 //!
 //! This crate serves the other durtop crates. Its items are not an API, and may change in any
 //! release.
@@ -30,6 +31,6 @@ pub use answer::{
 };
 pub use data::{Outline, Tables};
 pub use executor::{Activity, Executor, Replies};
-pub use local::Local;
-pub use request::question;
+pub use local::{Local, Opened};
+pub use request::{has_span_with_unit, need_columns, needs_of, question};
 pub use session::{Call, Fleet, Reply, Session, Work};

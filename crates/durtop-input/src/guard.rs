@@ -18,8 +18,18 @@ pub fn guarded<T>(decode: impl FnOnce() -> Result<T>) -> Result<T> {
     outcome.unwrap_or_else(|_| Err(Error::invalid("the data is damaged")))
 }
 
+/// The panics that [`guarded`] catches are reported as errors, so they should print nothing.
+pub fn silence_decoder_panics() {
+    let report = std::panic::take_hook();
+    std::panic::set_hook(Box::new(move |panic| {
+        if !is_decoding() {
+            report(panic);
+        }
+    }));
+}
+
 /// Would a panic on this thread become an error? A panic hook then has nothing to report.
-pub fn is_decoding() -> bool {
+fn is_decoding() -> bool {
     DECODING.get()
 }
 

@@ -14,7 +14,7 @@
 //! | `infer` | What do a column's cells mean, taken together? |
 //! | `input` | How do the two passes make one table of all the files? |
 //!
-//! This crate serves the `durtop` binary. Its items are not an API, and may change in any release.
+//! This crate serves the command and the Python engine. Its items are not an API, and may change in any release.
 
 #![doc(hidden)]
 
@@ -30,6 +30,8 @@ pub mod synthetic;
 
 pub use cell::{Moment, Order, read_number, read_time};
 pub use format::{has_wide_ids, kind_of, normalise, normalise_as, usable_names};
-pub use guard::{guarded, is_decoding};
-pub use input::{Input, Memory, RowGroups};
-pub use options::{DecimalMark, Format, Header, Needs, Options, TimeUnit, ZoneUse};
+pub use guard::{guarded, silence_decoder_panics};
+pub use input::{Input, InputParts, Memory};
+pub use options::{
+    DecimalMark, Format, Header, Needs, Options, TimeUnit, ZoneUse, parse_delimiter,
+};

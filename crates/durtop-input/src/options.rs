@@ -39,6 +39,15 @@ pub enum Header {
     Line(u64),
 }
 
+/// One byte, other than those that CSV needs for quoting and for ending lines.
+pub fn parse_delimiter(text: &str) -> Result<u8> {
+    match text.as_bytes() {
+        b"tab" | b"\\t" => Ok(b'\t'),
+        &[byte] if !b"\"\r\n".contains(&byte) => Ok(byte),
+        _ => Err(Error::invalid("expected one ASCII character, or tab")),
+    }
+}
+
 /// What the user says about the files. Whatever is left unset is detected.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Options {
@@ -67,8 +76,18 @@ pub struct Options {
 }
 
 impl Options {
+    /// These options as they apply to a command.
+    pub(crate) fn checked_for(&self, needs: &Needs) -> Result<Self> {
+        let mut options = self.clone();
+        if let Some(dataset) = &needs.joining {
+            options.take_defaults_from(dataset);
+        }
+        options.check()?;
+        Ok(options)
+    }
+
     /// Rows that join a dataset have its time column and zone, unless the user names others.
-    pub(crate) fn take_defaults_from(&mut self, dataset: &Schema) {
+    fn take_defaults_from(&mut self, dataset: &Schema) {
         if self.time.is_none() {
             self.time = Some(dataset.field(dataset.time).name.clone());
         }
@@ -78,7 +97,7 @@ impl Options {
     }
 
     /// Fails if the options make no sense, whatever the files hold.
-    pub(crate) fn check(&self) -> Result<()> {
+    fn check(&self) -> Result<()> {
         if self.time_unit.is_some() && self.time_column().is_none() {
             return Err(Error::invalid(
                 "--time-unit needs --time to name the column of epoch numbers",
@@ -161,6 +180,16 @@ pub enum ZoneUse {
 }
 
 impl Needs {
+    /// For rows that are kept for questions that are yet to come.
+    pub fn of_any_question() -> Self {
+        Self {
+            all_numbers: true,
+            calendar: true,
+            zone_use: ZoneUse::Calendar,
+            ..Self::default()
+        }
+    }
+
     /// The columns of the dataset that the rows will join, if there is one.
     pub(crate) fn joined_fields(&self) -> &[Field] {
         self.joining.as_ref().map_or(&[], |dataset| &dataset.fields)

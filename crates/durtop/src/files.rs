@@ -3,9 +3,8 @@
 use std::path::Path;
 
 use durtop_core::{Error, Result};
-use durtop_input::Input;
 
-use crate::output::{counted, tell};
+use crate::output::tell;
 
 /// Fails if `output` is one of `inputs`, under whichever name.
 pub fn refuse_to_overwrite(output: Option<&Path>, inputs: &[impl AsRef<Path>]) -> Result<()> {
@@ -26,22 +25,9 @@ pub fn refuse_to_overwrite(output: Option<&Path>, inputs: &[impl AsRef<Path>]) -
     Ok(())
 }
 
-/// What the reader guessed or left out.
-pub fn reading_warnings(input: &Input, skipped_rows: u64) -> Vec<String> {
-    let mut warnings = input.warnings();
-    if skipped_rows > 0 {
-        warnings.push(format!(
-            "skipped {} of {}",
-            counted(skipped_rows, "bad row"),
-            input.rows()
-        ));
-    }
-    warnings
-}
-
-/// Tells the user of that.
-pub fn report_reading(input: &Input, skipped_rows: u64) {
-    for warning in reading_warnings(input, skipped_rows) {
+/// Tells the user what the reader guessed or left out.
+pub fn warn_of(warnings: Vec<String>) {
+    for warning in warnings {
         tell(format_args!("warning: {warning}"));
     }
 }

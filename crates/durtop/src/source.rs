@@ -1,11 +1,9 @@
 //! Where a query's rows are: in files, or in a cluster. Both give the same events.
 
-use std::sync::Arc;
-
 use durtop_client::{Answers, Client, Watch};
-use durtop_core::internal::{Indexing, TableBuilder, find_column, quoted};
+use durtop_core::internal::{Indexing, find_column, quoted};
 use durtop_core::{Error, Question, Result};
-use durtop_exec::Local;
+use durtop_exec::{Local, Opened};
 use durtop_input::{Input, Memory, Needs};
 use durtop_proto::{Event, v1 as pb};
 use futures::StreamExt;
@@ -13,7 +11,7 @@ use futures::stream::{self, BoxStream};
 
 use crate::args::Shared;
 use crate::errors::from_client;
-use crate::files::{refuse_to_overwrite, report_reading};
+use crate::files::{refuse_to_overwrite, warn_of};
 
 /// An answer as it arrives: a header, batches of rows, and a summary.
 pub type Events = BoxStream<'static, Result<Event>>;
@@ -56,34 +54,20 @@ impl Source {
         let input = Input::open(&args.source, &options, needs, Memory::Keep)?;
         refuse_to_overwrite(args.output.file.as_deref(), input.paths())?;
 
-        let Some(question) = only_question else {
-            return Self::read_whole(input, indexing);
+        let opened = match only_question {
+            Some(question) => Opened::for_question(input, question, indexing, |_| Ok(()))?,
+            None => Opened::whole(input, indexing, |_| Ok(()))?,
         };
-        match input.into_row_groups() {
-            Ok(row_groups) => {
-                let row_groups = Arc::new(row_groups);
-                let local = Local::for_question(row_groups.clone(), question.clone(), indexing)?;
-                report_reading(row_groups.input(), 0);
-                Ok(Self::Files {
-                    local,
-                    skipped_rows: 0,
-                })
-            }
-            Err(input) => Self::read_whole(*input, indexing),
-        }
+        Ok(Self::of_files(opened))
     }
 
-    fn read_whole(mut input: Input, indexing: Indexing) -> Result<Self> {
-        let mut table = TableBuilder::new(Arc::new(input.schema()));
-        let skipped_rows = input.read(|batch| {
-            table.push(batch);
-            Ok(())
-        })?;
-        report_reading(&input, skipped_rows);
-        Ok(Self::Files {
-            local: Local::new(table.finish("file".into())?, indexing),
-            skipped_rows,
-        })
+    /// It tells the user of the reader's guesses.
+    pub fn of_files(opened: Opened) -> Self {
+        warn_of(opened.warnings());
+        Self::Files {
+            local: opened.local,
+            skipped_rows: opened.skipped_rows,
+        }
     }
 
     /// How many bad rows were left out in opening it.
@@ -124,6 +108,16 @@ impl Source {
     }
 }
 
+impl durtop_plot::Source for Source {
+    async fn query(&self, request: pb::QueryRequest) -> Result<Events> {
+        Self::query(self, request).await
+    }
+
+    async fn sample(&self, request: pb::SampleRequest) -> Result<pb::SampleResponse> {
+        Self::sample(self, request).await
+    }
+}
+
 /// A dataset in a cluster.
 pub struct Remote {
     client: Client,
@@ -135,16 +129,19 @@ pub struct Remote {
 
 impl Remote {
     pub fn new(args: &Shared, name: &str) -> Result<Self> {
-        if args.reading.is_for_files() {
-            return Err(Error::invalid(
-                "flags for reading files apply when a dataset is loaded, not when it is queried",
-            ));
-        }
+        args.reading.refuse_for_a_dataset()?;
         Ok(Self {
-            client: args.connect.client()?,
-            name: name.to_owned(),
             time: args.reading.time.clone(),
+            ..Self::on(args.connect.client()?, name)
         })
+    }
+
+    pub fn on(client: Client, name: &str) -> Self {
+        Self {
+            client,
+            name: name.to_owned(),
+            time: None,
+        }
     }
 
     pub async fn watch(&self, request: pb::QueryRequest, after_row: Option<u64>) -> Result<Watch> {

@@ -35,6 +35,8 @@ impl Coded {
         let mut texts = LargeStringBuilder::new();
         let mut codes: Vec<u32> = Vec::with_capacity(rows);
         let mut nulls = NullBufferBuilder::new(rows);
+        let mut last_dictionary: Option<&ArrayRef> = None;
+        let mut new_codes: Vec<u32> = Vec::new();
         for piece in pieces {
             let code_of = |text| {
                 let next = known.len() as u32;
@@ -43,11 +45,17 @@ impl Coded {
                     next
                 })
             };
-            let own_texts = piece.values().as_string::<i64>().iter();
-            let new_codes: Vec<u32> = own_texts
-                .map(Option::unwrap_or_default)
-                .map(code_of)
-                .collect();
+            // The slices of one array share its dictionary.
+            if last_dictionary
+                .replace(piece.values())
+                .is_none_or(|last| !Arc::ptr_eq(last, piece.values()))
+            {
+                let own_texts = piece.values().as_string::<i64>().iter();
+                new_codes = own_texts
+                    .map(Option::unwrap_or_default)
+                    .map(code_of)
+                    .collect();
+            }
             // A null may have any code at all.
             let recode = |&old: &i32| new_codes.get(old as usize).copied().unwrap_or(0);
             codes.extend(piece.keys().values().iter().map(recode));

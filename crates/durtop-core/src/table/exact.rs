@@ -75,7 +75,7 @@ impl ExactColumn {
     }
 
     /// Are the times of the first so many rows in order?
-    pub(super) fn is_sorted(&self, rows: usize) -> bool {
+    pub fn is_sorted(&self, rows: usize) -> bool {
         match self {
             Self::Steps { step, .. } => *step >= 0 || rows <= 1,
             Self::Scaled { values, .. } => values[..rows].is_sorted(),

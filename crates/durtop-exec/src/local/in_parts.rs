@@ -17,12 +17,10 @@ use durtop_core::internal::{
 use durtop_core::{Question, Result};
 use parking_lot::Mutex;
 
-use super::shards_of;
+use super::{CELL_BYTES, shards_of};
 use crate::data::{Outline, Tables};
 use crate::executor::cores;
 
-/// A guess at the bytes of a cell, since most are not read. It only sizes pages.
-const CELL_BYTES: u64 = 12;
 /// Where the answers of each page are spread over all the parts, the shown columns are read whole
 /// after this many pages for each core.
 const SCATTERED_READS_PER_CORE: usize = 2;

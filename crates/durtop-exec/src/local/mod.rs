@@ -2,16 +2,18 @@
 
 mod in_memory;
 mod in_parts;
+mod opened;
 
 use std::sync::Arc;
 
-use durtop_core::internal::{Indexing, Interval, Parts, Shard, Table};
-use durtop_core::{Question, Result};
+use durtop_core::Result;
+use durtop_core::internal::{Indexing, Interval, Schema, Shard, Table};
 use durtop_proto::v1 as pb;
 use futures::StreamExt;
 
+pub use self::opened::Opened;
+
 use self::in_memory::InMemory;
-use self::in_parts::InParts;
 use crate::answer::{Batch, Events, Run, Sink, answer, sample, spawn_answer};
 use crate::data::{Outline, Tables};
 use crate::executor::{Executor, cores};
@@ -19,6 +21,8 @@ use crate::session::{Call, Fleet, Reply, Session, Work};
 
 /// Fewer rows than this are not worth a core of their own.
 const LEAST_SHARD_ROWS: usize = 1 << 20;
+/// A guess at the bytes of a cell, where most are not read. It only sizes pages and the cache.
+const CELL_BYTES: u64 = 12;
 
 /// Answers requests on one table. Its methods must be called within a Tokio runtime.
 #[derive(Clone)]
@@ -34,16 +38,6 @@ impl Local {
         Self::of(InMemory::new(table, indexing))
     }
 
-    /// Reads what one question needs of the parts. Requests must ask that question, though they may
-    /// differ in the columns of their results.
-    pub fn for_question(
-        parts: Arc<dyn Parts>,
-        question: Question,
-        indexing: Indexing,
-    ) -> Result<Self> {
-        InParts::read(parts, question, indexing).map(Self::of)
-    }
-
     fn of(data: impl Tables + Outline + 'static) -> Self {
         let data = Arc::new(data);
         Self {
@@ -51,6 +45,10 @@ impl Local {
             data,
             executor: Executor::new(),
         }
+    }
+
+    pub fn schema(&self) -> &Schema {
+        self.outline.schema()
     }
 
     pub fn query(&self, request: pb::QueryRequest) -> Result<Events> {

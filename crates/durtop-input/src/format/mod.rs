@@ -16,6 +16,7 @@
 mod added;
 mod columnar;
 mod detect;
+mod frame;
 mod json;
 mod json_array;
 mod limits;
@@ -30,6 +31,7 @@ pub use added::{Added, BelowYear};
 pub use columnar::{
     Declared, Parquet, Slice, first_wide_id, has_wide_ids, kind_of, normalise, normalise_as,
 };
+pub use frame::{FrameSlice, PART_ROWS};
 pub use names::usable_names;
 pub use rows::{RawColumn, Rows, TextColumn};
 pub use source::{Piece, Source};

@@ -2,12 +2,14 @@
 
 use std::path::Path;
 
+use arrow_array::RecordBatch;
 use arrow_schema::Schema;
 use durtop_core::Result;
 use durtop_core::internal::{listed, quoted};
 
 use super::columnar::{Declared, IpcReader, Parquet};
 use super::detect::detect_format;
+use super::frame::Frame;
 use super::limits::check_width;
 use super::names::usable_names;
 use super::source::{Body, Source};
@@ -57,6 +59,30 @@ impl Source {
             );
         }
         Ok(sources)
+    }
+
+    /// The batches have this schema.
+    pub fn of_frame(schema: &Schema, batches: Vec<RecordBatch>) -> Result<Self> {
+        let names: Vec<String> = schema
+            .fields()
+            .iter()
+            .map(|field| field.name().clone())
+            .collect();
+        if names.is_empty() {
+            return Err(unreadable("the frame has no columns"));
+        }
+        check_width(names.len())?;
+        let mut source = Self::new(
+            "the frame",
+            usable_names(&names),
+            Body::Frame(Frame { batches }),
+        );
+        source.declared = schema
+            .fields()
+            .iter()
+            .map(|field| Declared::of(field))
+            .collect();
+        Ok(source)
     }
 }
 

@@ -6,6 +6,7 @@ use durtop_core::{Error, Result};
 
 use super::added::Added;
 use super::columnar::{Declared, IpcReader, Parquet, Slice, may_overflow};
+use super::frame::{Frame, PART_ROWS};
 use super::rows::{RawColumn, Rows};
 use super::text::{Chunk, TextFile};
 use crate::cell::is_missing_mark;
@@ -36,6 +37,7 @@ pub(super) enum Body {
     Text(TextFile),
     Parquet(Parquet),
     Arrow(Bytes),
+    Frame(Frame),
 }
 
 /// A run of rows that can be decoded apart from the rest of its file.
@@ -122,6 +124,13 @@ impl Source {
         }
     }
 
+    pub fn frame(&self) -> Option<&Frame> {
+        match &self.body {
+            Body::Frame(frame) => Some(frame),
+            _ => None,
+        }
+    }
+
     /// The user's file, if it is delimited text.
     fn delimited(&self) -> Option<&TextFile> {
         match &self.body {
@@ -152,6 +161,13 @@ impl Source {
 
     /// The number of rows, if that and the kinds of these columns are known without reading them.
     pub fn known_rows(&self, columns: &[usize]) -> Option<u64> {
+        if let Some(frame) = self.frame() {
+            let is_settled = |&column: &usize| {
+                self.declared(column)
+                    .is_some_and(|declared| !may_overflow(&declared.values))
+            };
+            return columns.iter().all(is_settled).then(|| frame.rows());
+        }
         let file = self.parquet()?;
         let schema = file.schema();
         let needs_reading = |&column: &usize| {
@@ -174,6 +190,10 @@ impl Source {
         let first_piece = || match self.pieces().ok()?.next()?.ok()? {
             Piece::Parquet { slice, rows_before } => Some(Piece::Parquet {
                 slice: slice.first(GLIMPSED_ROWS),
+                rows_before,
+            }),
+            Piece::Arrow { batch, rows_before } => Some(Piece::Arrow {
+                batch: batch.slice(0, GLIMPSED_ROWS.min(batch.num_rows())),
                 rows_before,
             }),
             piece => Some(piece),
@@ -220,6 +240,12 @@ impl Source {
                 let rows_before = rows_so_far;
                 rows_so_far += batch.num_rows() as u64;
                 Ok(Piece::Arrow { batch, rows_before })
+            })),
+            Body::Frame(frame) => Box::new(frame.slices(PART_ROWS).into_iter().map(|slice| {
+                Ok(Piece::Arrow {
+                    batch: frame.batches[slice.batch].slice(slice.start, slice.rows),
+                    rows_before: slice.rows_before,
+                })
             })),
         })
     }

@@ -44,8 +44,7 @@ impl Input {
                 Vec::new()
             };
             let counted_rows = guesses.iter().map(|guess| guess.rows as u64).sum();
-            // A damaged footer can claim any number of rows, which the second pass then refutes.
-            self.rows = self.rows.saturating_add(known_rows.unwrap_or(counted_rows));
+            self.source_rows.push(known_rows.unwrap_or(counted_rows));
             self.guesses.push(guesses);
         }
         Ok(evidence)

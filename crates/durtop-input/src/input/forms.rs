@@ -104,7 +104,7 @@ impl Input {
             )));
         }
         // No row shows which column is the time, and no answer depends on it.
-        if self.rows == 0 && !needs.all_numbers {
+        if self.rows() == 0 && !needs.all_numbers {
             let mut roles = self.columns.iter().map(|column| column.role);
             return Ok(roles.position(|role| role == Role::Free));
         }

@@ -2,13 +2,15 @@
 //!
 //! [`Input::open`] matches the files' [`columns`], makes the [`first_pass`] and settles the
 //! [`forms`] of the columns. [`Input::read`] makes the [`second_pass`]. Most Parquet files
-//! need neither, and a query reads their [`row_groups`] as far as it has to. Whatever may have
+//! need neither, and a query reads their [`row_groups`] as far as it has to. So it is with the
+//! [`frame_parts`] of rows in memory. Whatever may have
 //! been misread is among the [`doubts`] or the [`suspects`].
 
 mod columns;
 mod doubts;
 mod first_pass;
 mod forms;
+mod frame_parts;
 mod notices;
 mod piece;
 mod row_groups;
@@ -19,19 +21,20 @@ mod suspects;
 mod tests;
 mod time_choice;
 
+use std::ops::Range;
 use std::path::PathBuf;
+use std::sync::Arc;
 
 use arrow_array::RecordBatch;
+use arrow_schema::DataType;
 use durtop_core::Result;
-use durtop_core::internal::{Field, Schema, Zone};
-
-pub use self::row_groups::RowGroups;
+use durtop_core::internal::{Field, Parts, Schema, Zone};
 
 use self::columns::Column;
 use self::piece::Guess;
 use crate::cell::Sentinels;
 use crate::files;
-use crate::format::Source;
+use crate::format::{Declared, PART_ROWS, Source};
 use crate::infer::{Evidence, Role};
 use crate::options::{Needs, Options};
 
@@ -42,6 +45,11 @@ pub enum Memory {
     Keep,
     /// Every file is parsed twice, and only a few pieces are held at a time.
     Bounded,
+}
+
+/// Parts, with the input that knows what was guessed in reading them.
+pub trait InputParts: Parts {
+    fn input(&self) -> &Input;
 }
 
 /// Files that have been surveyed, so that their schema is known, and are ready to be read.
@@ -63,7 +71,8 @@ pub struct Input {
     has_local_times: bool,
     /// Warnings from before the rows are read.
     doubts: Vec<String>,
-    rows: u64,
+    /// The data rows of each source, bad ones included.
+    source_rows: Vec<u64>,
 }
 
 impl Input {
@@ -74,18 +83,46 @@ impl Input {
         needs: &Needs,
         memory: Memory,
     ) -> Result<Self> {
-        let mut options = options.clone();
-        if let Some(dataset) = &needs.joining {
-            options.take_defaults_from(dataset);
-        }
-        options.check()?;
-        let zone = options.tz.parse()?;
-
+        let options = options.checked_for(needs)?;
         let found = files::expand(sources)?;
-        let paths = found.files;
+        let opened = sources::open(&found.files, sources, &options, needs)?;
+        let mut input = Self::surveyed(opened, options, needs, memory)?;
+        input
+            .doubts
+            .extend(files::left_out_warning(&found.left_out));
+        input
+            .doubts
+            .extend(sources::delta_warning(&found.files, sources));
+        input.paths = found.files;
+        Ok(input)
+    }
+
+    /// The same for rows in memory, which are read as a file with these types would be.
+    pub fn of_frame(
+        schema: &arrow_schema::Schema,
+        batches: Vec<RecordBatch>,
+        options: &Options,
+        needs: &Needs,
+    ) -> Result<Self> {
+        let source = Source::of_frame(schema, batches)?;
+        Self::surveyed(
+            vec![source],
+            options.checked_for(needs)?,
+            needs,
+            Memory::Keep,
+        )
+    }
+
+    fn surveyed(
+        sources: Vec<Source>,
+        options: Options,
+        needs: &Needs,
+        memory: Memory,
+    ) -> Result<Self> {
+        let zone = options.tz.parse()?;
         let mut input = Self {
-            sources: sources::open(&paths, sources, &options, needs)?,
-            paths,
+            sources,
+            paths: Vec::new(),
             sentinels: Sentinels::new(&options.nulls),
             options,
             zone,
@@ -95,18 +132,12 @@ impl Input {
             was_surveyed: false,
             has_local_times: false,
             doubts: Vec::new(),
-            rows: 0,
+            source_rows: Vec::new(),
         };
         let is_time_named = input.options.time.is_some();
         let evidence = input.survey_with_any_time(needs, memory)?;
         let doubts = input.doubts(&evidence, needs, is_time_named);
         input.doubts.extend(doubts);
-        input
-            .doubts
-            .extend(files::left_out_warning(&found.left_out));
-        input
-            .doubts
-            .extend(sources::delta_warning(&input.paths, sources));
         Ok(input)
     }
 
@@ -136,7 +167,7 @@ impl Input {
         self.guesses.clear();
         self.doubts.clear();
         self.was_surveyed = false;
-        self.rows = 0;
+        self.source_rows.clear();
 
         self.join_time()?;
         for source in &mut self.sources {
@@ -189,7 +220,20 @@ impl Input {
 
     /// The number of data rows, bad ones included.
     pub fn rows(&self) -> u64 {
-        self.rows
+        self.rows_in(0..self.sources.len())
+    }
+
+    /// The same for each file or member of an archive.
+    pub fn source_rows(&self) -> &[u64] {
+        &self.source_rows
+    }
+
+    fn rows_in(&self, sources: Range<usize>) -> u64 {
+        // A damaged footer can claim any number of rows, which the second pass then refutes.
+        self.source_rows[sources]
+            .iter()
+            .copied()
+            .fold(0, u64::saturating_add)
     }
 
     /// The second pass: gives each batch in turn, with the columns of [`Schema::arrow`]. Returns
@@ -197,6 +241,57 @@ impl Input {
     /// into the file.
     pub fn read(&mut self, each: impl FnMut(RecordBatch) -> Result<()>) -> Result<u64> {
         let guesses = std::mem::take(&mut self.guesses);
-        self.second_pass(guesses, each)
+        self.second_pass(0..self.sources.len(), guesses, each)
+    }
+
+    /// The same for a run of the sources, whose rows are numbered from 1. Several runs may be read at once.
+    pub fn read_sources(
+        &self,
+        sources: Range<usize>,
+        each: impl FnMut(RecordBatch) -> Result<()>,
+    ) -> Result<u64> {
+        self.second_pass(sources, Vec::new(), each)
+    }
+
+    /// The types that the columns came in, where the source has any. A time column of text without offsets
+    /// counts as timestamps without a zone.
+    pub fn source_types(&self) -> arrow_schema::Schema {
+        let source_type = |(number, column): (usize, &Column)| {
+            let declared = self.declared(0, number).filter(|_| !column.has_mixed_types);
+            let data_type = match column.form.kind.data_type() {
+                DataType::Timestamp(unit, _)
+                    if self.time == Some(number)
+                        && self.has_local_times
+                        && !declared.is_some_and(Declared::has_local_times) =>
+                {
+                    DataType::Timestamp(unit, None)
+                }
+                _ => declared?.values.clone(),
+            };
+            Some(arrow_schema::Field::new(&column.name, data_type, true))
+        };
+        arrow_schema::Schema::new(
+            self.columns
+                .iter()
+                .enumerate()
+                .filter_map(source_type)
+                .collect::<Vec<_>>(),
+        )
+    }
+
+    /// The input as parts that are read only as far as they are needed, unless it needs the passes.
+    pub fn into_parts(self) -> std::result::Result<Arc<dyn InputParts>, Box<Self>> {
+        if self.sources[0].frame().is_some() {
+            return self
+                .into_frame_parts(PART_ROWS)
+                .map(|parts| Arc::new(parts) as _);
+        }
+        self.into_row_groups().map(|parts| Arc::new(parts) as _)
+    }
+
+    /// The same for a frame only, in the largest parts that it has. A column of one part is never copied.
+    pub fn into_columns(self) -> std::result::Result<Arc<dyn InputParts>, Box<Self>> {
+        self.into_frame_parts(u32::MAX as usize)
+            .map(|parts| Arc::new(parts) as _)
     }
 }

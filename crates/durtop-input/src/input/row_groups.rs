@@ -9,9 +9,9 @@ use durtop_core::internal::{
 };
 use durtop_core::{Error, Result};
 
-use super::Input;
 use super::columns::Column;
 use super::suspects::is_like_a_mark;
+use super::{Input, InputParts};
 use crate::format::{Parquet, Slice};
 
 /// The row groups of an input's files.
@@ -34,7 +34,7 @@ struct Place {
 impl Input {
     /// The input as parts, unless it needs the passes: because some cells have to be looked at, or
     /// because the statistics do not show that every row has a time.
-    pub fn into_row_groups(self) -> std::result::Result<RowGroups, Box<Self>> {
+    pub(super) fn into_row_groups(self) -> std::result::Result<RowGroups, Box<Self>> {
         match self.list_parts() {
             Some((parts, places)) => Ok(RowGroups {
                 schema: Arc::new(self.schema()),
@@ -117,7 +117,12 @@ impl Input {
     }
 
     /// A column as a file has it, in its settled kind.
-    fn settled(&self, stored: ArrayRef, source: usize, column: usize) -> Result<ArrayRef> {
+    pub(super) fn settled(
+        &self,
+        stored: ArrayRef,
+        source: usize,
+        column: usize,
+    ) -> Result<ArrayRef> {
         let kind = self.columns[column].form.kind;
         let is_coded_text = stored.data_type() == &durtop_arrow::parquet::coded_text();
         if is_coded_text && kind == Kind::Text {
@@ -137,11 +142,13 @@ impl Input {
     }
 }
 
-impl RowGroups {
-    pub fn input(&self) -> &Input {
+impl InputParts for RowGroups {
+    fn input(&self) -> &Input {
         &self.input
     }
+}
 
+impl RowGroups {
     /// Where some columns are in a file. Parquet gives them in this order, whatever the order asked for.
     fn positions(&self, place: Place, columns: &[usize]) -> Vec<usize> {
         let position = |&column: &usize| self.input.columns[column].positions[place.source];

@@ -1,6 +1,7 @@
 //! The second pass: converts each piece to the settled forms, in parallel, and hands the batches
 //! over in order. A piece whose guess holds is not parsed again.
 
+use std::ops::Range;
 use std::sync::Arc;
 
 use arrow_array::{Array, ArrayRef, BooleanArray, Int64Array, RecordBatch};
@@ -66,10 +67,12 @@ impl Input {
     /// Returns how many bad rows were skipped. `guesses` may be empty.
     pub(super) fn second_pass(
         &self,
+        sources: Range<usize>,
         guesses: Vec<Vec<Guess>>,
         each: impl FnMut(RecordBatch) -> Result<()>,
     ) -> Result<u64> {
-        if self.rows == 0 {
+        let rows = self.rows_in(sources.clone());
+        if rows == 0 {
             return Ok(0);
         }
         let mut emitter = Emitter {
@@ -79,7 +82,7 @@ impl Input {
             skipped: 0,
         };
         let mut guesses = guesses.into_iter();
-        for source in 0..self.sources.len() {
+        for source in sources {
             let guesses = guesses.next().unwrap_or_default();
             let mut first_row = 1;
             self.convert_source(source, guesses, |piece| {
@@ -90,7 +93,7 @@ impl Input {
                 emitter.emit(piece)
             })?;
         }
-        if emitter.numbered as u64 != self.rows {
+        if emitter.numbered as u64 != rows {
             return Err(Error::invalid("a file changed while it was read"));
         }
         Ok(emitter.skipped)

@@ -1,7 +1,7 @@
 //! Flags for reading files.
 
 use clap::{Args, FromArgMatches, ValueEnum};
-use durtop_input::{DecimalMark, Format, Header, Options, TimeUnit};
+use durtop_input::{DecimalMark, Format, Header, Options, TimeUnit, parse_delimiter};
 
 /// [`TimeUnit`] as the command line spells it.
 #[derive(Clone, Copy, ValueEnum)]
@@ -67,15 +67,6 @@ impl From<InputFormat> for Format {
     }
 }
 
-/// One byte, other than those that CSV needs for quoting and for ending lines.
-fn delimiter(text: &str) -> Result<u8, String> {
-    match text.as_bytes() {
-        b"tab" | b"\\t" => Ok(b'\t'),
-        &[byte] if !b"\"\r\n".contains(&byte) => Ok(byte),
-        _ => Err("expected one ASCII character, or tab".into()),
-    }
-}
-
 /// Flags that overrule what the reader would detect.
 #[derive(Args, Default)]
 #[command(next_help_heading = "Reading files")]
@@ -102,7 +93,7 @@ pub struct Reading {
     #[arg(long, value_name = "MARK")]
     decimal: Option<Mark>,
     /// The character between cells [default: detected]
-    #[arg(long, value_name = "CHAR", value_parser = delimiter)]
+    #[arg(long, value_name = "CHAR", value_parser = parse_delimiter)]
     delimiter: Option<u8>,
     /// The code page, such as windows-1252 [default: detected]
     #[arg(long, value_name = "NAME")]
@@ -140,6 +131,17 @@ impl Reading {
             pad_rows: self.pad_rows,
             is_excerpt: false,
         }
+    }
+
+    /// Every flag that was given but `--time`, each as one word.
+    pub fn as_given(&self) -> Vec<String> {
+        let format = self
+            .input_format
+            .and_then(|format| format.to_possible_value());
+        let mut flags = self.to_remember();
+        flags.extend(format.map(|format| format!("--input-format={}", format.get_name())));
+        flags.extend(self.skip_bad_rows.then(|| "--skip-bad-rows".to_owned()));
+        flags
     }
 
     /// The flags that a dataset remembers for its appends, each as one word. `--skip-bad-rows` is not
@@ -194,6 +196,15 @@ impl Reading {
         }
     }
 
+    pub fn refuse_for_a_dataset(&self) -> durtop_core::Result<()> {
+        if self.is_for_files() {
+            return Err(durtop_core::Error::invalid(
+                "flags for reading files apply when a dataset is loaded, not when it is queried",
+            ));
+        }
+        Ok(())
+    }
+
     /// Is any flag set that can only apply to a file? That is all of them but `--time`.
     pub fn is_for_files(&self) -> bool {
         let mut options = self.options(None);
@@ -209,11 +220,11 @@ mod tests {
 
     #[test]
     fn a_delimiter_is_one_byte_or_a_word_for_tab() {
-        assert_eq!(delimiter(";"), Ok(b';'));
-        assert_eq!(delimiter("tab"), Ok(b'\t'));
-        assert_eq!(delimiter(r"\t"), Ok(b'\t'));
+        assert_eq!(parse_delimiter(";"), Ok(b';'));
+        assert_eq!(parse_delimiter("tab"), Ok(b'\t'));
+        assert_eq!(parse_delimiter(r"\t"), Ok(b'\t'));
         for text in ["", ";;", "\"", "\n", "§"] {
-            assert!(delimiter(text).is_err(), "{text}");
+            assert!(parse_delimiter(text).is_err(), "{text}");
         }
     }
 

@@ -18,7 +18,7 @@ const UUID_BYTES: i32 = 16;
 pub struct Declared {
     pub kind: Kind,
     /// Its type, or that of its dictionary's values.
-    values: DataType,
+    pub values: DataType,
     pub is_uuid: bool,
 }
 
