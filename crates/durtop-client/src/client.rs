@@ -1,4 +1,4 @@
-//! The connection. Its calls are in `answers`, `load`, `unary` and `watch`.
+//! The connection. Its calls are in `answers`, `load`, `parallel`, `unary` and `watch`.
 
 use std::time::Duration;
 

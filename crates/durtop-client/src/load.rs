@@ -22,7 +22,7 @@ const PIECE_BYTES: usize = 2 * ipc::MESSAGE_BYTES;
 /// Where rows go, and how a new dataset is laid out.
 #[derive(Clone, Debug)]
 #[must_use]
-pub struct Load(LoadBegin);
+pub struct Load(pub(crate) LoadBegin);
 
 impl Load {
     /// Creates a dataset, and fails if the name is taken.
@@ -140,7 +140,9 @@ impl Client {
                 rows: rows(),
                 numbers,
             };
-            match call.within_deadline(upload.run(&call)).await {
+            let mut service = self.dataset_service();
+            let sending = upload.run(|messages| service.load(call.request(messages)));
+            match call.within_deadline(sending).await {
                 Ok(response) => break response,
                 Err(error) => call.wait_to_retry(error).await?,
             }
@@ -151,27 +153,32 @@ impl Client {
     }
 }
 
-/// One try of a load.
-struct Upload<Rows> {
-    begin: LoadBegin,
-    schema: SchemaRef,
-    rows: Rows,
+/// One try of a load, or of a part.
+pub(crate) struct Upload<Rows> {
+    pub begin: LoadBegin,
+    pub schema: SchemaRef,
+    pub rows: Rows,
     /// What to commit, in place of the count of the rows.
-    numbers: Option<u64>,
+    pub numbers: Option<u64>,
 }
 
 impl<Rows: Stream<Item = Result<RecordBatch>>> Upload<Rows> {
-    /// Ends when the server answers or the rows fail, whichever comes first.
-    async fn run(self, call: &Call) -> Result<proto::LoadResponse> {
+    /// Gives its messages to a call. Ends when the server answers or the rows fail, whichever comes first.
+    pub async fn run<Reply, Calling>(
+        self,
+        call: impl FnOnce(mpsc::Receiver<proto::LoadRequest>) -> Calling,
+    ) -> Result<Reply>
+    where
+        Calling: Future<Output = std::result::Result<tonic::Response<Reply>, tonic::Status>>,
+    {
         let (mut sender, messages) = mpsc::channel(QUEUED_MESSAGES);
         let sending = async move {
             self.send_all(&mut sender).await?;
             std::future::pending().await
         };
-        let mut service = call.client().dataset_service();
         tokio::select! {
             failed = sending => failed,
-            reply = service.load(call.request(messages)) => Ok(reply?.into_inner()),
+            reply = call(messages) => Ok(reply?.into_inner()),
         }
     }
 

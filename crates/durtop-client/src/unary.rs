@@ -85,7 +85,7 @@ impl Client {
     }
 
     /// For a call that changes nothing, and so can be repeated.
-    async fn call_with_retries<Message, Reply, Sending>(
+    pub(crate) async fn call_with_retries<Message, Reply, Sending>(
         &self,
         message: Message,
         send: impl Fn(Request<Message>) -> Sending,

@@ -19,6 +19,6 @@ mod worker;
 
 pub use coordinator::{CoordinatorSettings, WorkerNames, start_coordinator};
 pub use health::check_store;
-pub use security::{Security, Tls};
+pub use security::{Access, Security, Tls};
 pub use server::{Listen, Server};
 pub use worker::{WorkerSettings, start_worker};

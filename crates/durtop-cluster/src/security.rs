@@ -103,7 +103,7 @@ impl Security {
     }
 
     /// Refuses tokens that no caller could send, and an address that these settings do not protect.
-    pub(crate) fn check_listener(&self, address: SocketAddr) -> Result<()> {
+    pub fn check_listener(&self, address: SocketAddr) -> Result<()> {
         for token in self.read_token.iter().chain(&self.write_token) {
             bearer(token)?;
         }
@@ -115,7 +115,7 @@ impl Security {
             missing.push("TLS (--tls-cert, --tls-key)");
         }
         if !self.has_token() {
-            missing.push("a token (--read-token, --write-token)");
+            missing.push("a token (such as --read-token)");
         }
         if missing.is_empty() {
             return Ok(());
@@ -126,7 +126,7 @@ impl Security {
         )))
     }
 
-    pub(crate) fn authorise(
+    pub fn authorise(
         &self,
         metadata: &MetadataMap,
         access: Access,

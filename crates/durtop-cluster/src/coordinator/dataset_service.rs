@@ -4,6 +4,7 @@ use durtop_core::internal::SelectionText;
 use durtop_core::{Error, ErrorKind, Result};
 use durtop_proto::v1 as pb;
 use durtop_proto::v1::dataset_service_server::DatasetService;
+use futures::{StreamExt, TryStreamExt};
 use tonic::{Request, Response, Streaming};
 
 use super::Coordinator;
@@ -70,7 +71,34 @@ impl Coordinator {
 impl DatasetService for Coordinator {
     async fn load(&self, request: Request<Streaming<pb::LoadRequest>>) -> Reply<pb::LoadResponse> {
         self.security.authorise(request.metadata(), Access::Write)?;
-        self.reply("Load", self.ingest(request.into_inner()).await)
+        self.reply("Load", self.ingest(request.into_inner().boxed()).await)
+    }
+
+    async fn load_part(
+        &self,
+        request: Request<Streaming<pb::LoadPartRequest>>,
+    ) -> Reply<pb::LoadPartResponse> {
+        self.security.authorise(request.metadata(), Access::Write)?;
+        let messages = request
+            .into_inner()
+            .map_ok(|request| request.message.unwrap_or_default());
+        self.reply("LoadPart", self.ingest_part(messages.boxed()).await)
+    }
+
+    async fn commit_load(
+        &self,
+        request: Request<pb::CommitLoadRequest>,
+    ) -> Reply<pb::CommitLoadResponse> {
+        self.security.authorise(request.metadata(), Access::Write)?;
+        self.reply("CommitLoad", self.commit_parts(request.into_inner()).await)
+    }
+
+    async fn abort_load(
+        &self,
+        request: Request<pb::AbortLoadRequest>,
+    ) -> Reply<pb::AbortLoadResponse> {
+        self.security.authorise(request.metadata(), Access::Write)?;
+        self.reply("AbortLoad", self.abort_parts(request.into_inner()).await)
     }
 
     async fn delete(&self, request: Request<pb::DeleteRequest>) -> Reply<pb::DeleteResponse> {

@@ -1,4 +1,4 @@
-//! A load: from a stream of messages to staged rows and a commit.
+//! A load, whole or in parts: from streams of messages to staged rows and a commit.
 
 use std::sync::Arc;
 use std::time::Duration;
@@ -8,8 +8,10 @@ use durtop_exec::wire::{self, known};
 use durtop_proto::v1 as pb;
 use durtop_proto::v1::load_request::Part;
 use durtop_store::{Layout, Load, Loaded, Mode, Snapshot, blocking};
+use futures::StreamExt;
+use futures::stream::BoxStream;
 use tokio::sync::OwnedSemaphorePermit;
-use tonic::{Code, Streaming};
+use tonic::{Code, Status};
 
 use super::Coordinator;
 use super::describe::describe_dataset;
@@ -21,24 +23,75 @@ use crate::deadline;
 /// reading a slow source.
 const IDLE: Duration = Duration::from_secs(600);
 
-type Upload = Streaming<pb::LoadRequest>;
+/// The messages of a load, or of a part.
+pub(super) type Upload = BoxStream<'static, std::result::Result<pb::LoadRequest, Status>>;
 
 impl Coordinator {
     pub(super) async fn ingest(&self, mut upload: Upload) -> Result<pb::LoadResponse> {
         let place = self.changes.enter()?;
-        let Part::Begin(begin) = next_part(&mut upload).await? else {
-            return Err(Error::invalid("a load starts with `begin`"));
-        };
+        let begin = begin_of(&mut upload).await?;
+        if !begin.upload_id.is_empty() {
+            return Err(Error::invalid(
+                "upload_id is for LoadPart; a Load commits by itself",
+            ));
+        }
         let load = load_of(&begin)?;
         let loaded = match self.store.begin(&load).await? {
             Some(earlier) => earlier,
             None => self.receive_and_commit(upload, begin, load, place).await?,
         };
-        Ok(pb::LoadResponse {
-            rows: loaded.rows,
-            repeated: loaded.repeated,
-            dataset: Some(describe_dataset(&loaded.snapshot)?),
+        response_of(&loaded)
+    }
+
+    pub(super) async fn ingest_part(&self, mut upload: Upload) -> Result<pb::LoadPartResponse> {
+        let _place = self.changes.enter()?;
+        let begin = begin_of(&mut upload).await?;
+        let load = load_of(&begin)?;
+        let id = begin.upload_id.parse()?;
+        // A load that has been done before is found out at its commit.
+        self.store.begin(&load).await?;
+        let base = self.store.base_of(&load).await?;
+        let staged = receive(upload, begin, &load, base).await?;
+        let part = self
+            .store
+            .load_part(&load, id, staged.staging, staged.row_numbers)
+            .await?;
+        Ok(pb::LoadPartResponse {
+            token: part.token,
+            rows: part.rows,
         })
+    }
+
+    pub(super) async fn commit_parts(
+        &self,
+        request: pb::CommitLoadRequest,
+    ) -> Result<pb::CommitLoadResponse> {
+        let begin = request.begin.unwrap_or_default();
+        let load = load_of(&begin)?;
+        let mut loaded = self
+            .store
+            .commit_parts(&load, begin.upload_id.parse()?, &request.tokens)
+            .await?;
+        if !loaded.repeated {
+            // Parts whose times overlap are due for compaction even in a new dataset.
+            self.untidy.add(load.name.clone());
+            let extends_a_dataset = loaded.snapshot.rows() > loaded.rows;
+            loaded = self.follow_up(load, loaded, extends_a_dataset).await;
+        }
+        Ok(pb::CommitLoadResponse {
+            loaded: Some(response_of(&loaded)?),
+        })
+    }
+
+    pub(super) async fn abort_parts(
+        &self,
+        request: pb::AbortLoadRequest,
+    ) -> Result<pb::AbortLoadResponse> {
+        let aborted = self
+            .store
+            .abort_parts(&request.dataset, request.upload_id.parse()?)
+            .await?;
+        Ok(pb::AbortLoadResponse { aborted })
     }
 
     async fn receive_and_commit(
@@ -56,7 +109,12 @@ impl Coordinator {
         let loading = self
             .store
             .load_then(&load, staged.staging, staged.row_numbers, || drop(place));
-        let mut loaded = loading.await?;
+        let loaded = loading.await?;
+        Ok(self.follow_up(load, loaded, extends_a_dataset).await)
+    }
+
+    /// What comes after a commit. None of it can fail the load.
+    async fn follow_up(&self, load: Load, mut loaded: Loaded, extends_a_dataset: bool) -> Loaded {
         tracing::info!(
             dataset = load.name,
             rows = loaded.rows,
@@ -79,8 +137,23 @@ impl Coordinator {
             // committed, and must not now fail for its deadline.
             deadline::if_time_allows(warm(&self.members.roster(), &loaded.snapshot)).await;
         }
-        Ok(loaded)
+        loaded
     }
+}
+
+async fn begin_of(upload: &mut Upload) -> Result<pb::LoadBegin> {
+    match next_part(upload).await? {
+        Part::Begin(begin) => Ok(begin),
+        _ => Err(Error::invalid("a load starts with `begin`")),
+    }
+}
+
+fn response_of(loaded: &Loaded) -> Result<pb::LoadResponse> {
+    Ok(pb::LoadResponse {
+        rows: loaded.rows,
+        repeated: loaded.repeated,
+        dataset: Some(describe_dataset(&loaded.snapshot)?),
+    })
 }
 
 fn load_of(begin: &pb::LoadBegin) -> Result<Load> {
@@ -147,8 +220,8 @@ async fn next_part(upload: &mut Upload) -> Result<Part> {
             format!("the load {why}, so nothing was changed"),
         )
     };
-    let received = tokio::time::timeout(IDLE, upload.message()).await;
-    match received.map_err(|_| cut_short("stalled"))? {
+    let received = tokio::time::timeout(IDLE, upload.next()).await;
+    match received.map_err(|_| cut_short("stalled"))?.transpose() {
         Ok(Some(message)) => message
             .part
             .ok_or_else(|| Error::invalid("a message of the load is empty")),

@@ -46,7 +46,7 @@ pub struct Connect {
 }
 
 impl Connect {
-    fn url(&self) -> Option<String> {
+    pub fn url(&self) -> Option<String> {
         if self.server.is_some() {
             return self.server.clone();
         }
@@ -72,11 +72,23 @@ impl Connect {
 
     /// A client that connects on its first call.
     pub fn client(&self) -> Result<Client> {
-        let Some(url) = self.url() else {
-            return Err(Error::invalid(
-                "name the coordinator with --server URL or DURTOP_SERVER",
-            ));
-        };
+        self.client_of(&self.required_url()?)
+    }
+
+    /// One for each of the URLs, which have commas between them.
+    pub fn clients(&self) -> Result<Vec<Client>> {
+        let urls = self.required_url()?;
+        urls.split(',')
+            .map(|url| self.client_of(url.trim()))
+            .collect()
+    }
+
+    fn required_url(&self) -> Result<String> {
+        let missing = || Error::invalid("name the coordinator with --server URL or DURTOP_SERVER");
+        self.url().ok_or_else(missing)
+    }
+
+    fn client_of(&self, url: &str) -> Result<Client> {
         let mut builder = Client::builder(url);
         if let Some(token) = &self.token
             && !token.is_empty()

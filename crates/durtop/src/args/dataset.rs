@@ -67,6 +67,10 @@ pub struct LoadArgs {
     /// Makes running this again harmless: a load with the id of a recent one is not repeated
     #[arg(long, value_name = "ID")]
     pub load_id: Option<String>,
+    /// Send the files in this many parts at once, with one commit; --server may then list several coordinators,
+    /// with commas between them [default: one for each coordinator]
+    #[arg(long, value_name = "N", value_parser = clap::value_parser!(u16).range(1..), conflicts_with = "every")]
+    pub parallel: Option<u16>,
     /// Keep reading CSV or JSON Lines from standard input, and append what has arrived this often, such as 1s
     #[arg(long, value_name = "TIME", value_parser = duration, requires = "append", conflicts_with = "load_id")]
     pub every: Option<Duration>,

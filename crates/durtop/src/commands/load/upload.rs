@@ -2,6 +2,7 @@
 //! count their rows, and once to send them.
 
 use std::collections::HashMap;
+use std::ops::Range;
 use std::sync::{Arc, Mutex};
 
 use arrow_array::RecordBatch;
@@ -9,16 +10,17 @@ use arrow_schema::SchemaRef;
 use durtop_client::{Client, Code};
 use durtop_core::internal::{Field, Kind, Schema};
 use durtop_core::{Error, ErrorKind, Result};
-use durtop_input::{Input, Memory, Needs, Options, ZoneUse};
+use durtop_input::{Input, Memory, Needs, Options};
 use durtop_proto::{ipc, v1 as pb};
 use durtop_store::{blocking, lock};
 use futures::Stream;
 use indicatif::ProgressBar;
 use tokio::sync::mpsc;
 
+use super::parallel::{load_in_parts, runs_of_files};
 use crate::args::{LoadArgs, names};
+use crate::description::schema_of;
 use crate::errors::from_client;
-use crate::files::reading_warnings;
 use crate::output::{progress, set_total, tell};
 
 /// How many batches may wait to be sent. Two keep both the reader and the network busy, and more
@@ -27,7 +29,10 @@ const BATCHES_AHEAD: usize = 2;
 
 /// Where rows go.
 pub struct Destination {
-    client: Client,
+    /// One for each coordinator, and never empty.
+    clients: Vec<Client>,
+    /// The most parts to send at once.
+    parts: usize,
     /// All but what depends on the rows.
     pub begin: pb::LoadBegin,
     /// `--tz`, or nothing.
@@ -44,9 +49,10 @@ pub struct Opened {
 }
 
 impl Destination {
-    pub fn new(client: Client, args: &LoadArgs, joined: Option<pb::Dataset>) -> Self {
+    pub fn new(clients: Vec<Client>, args: &LoadArgs, joined: Option<pb::Dataset>) -> Self {
         Self {
-            client,
+            parts: args.parallel.map_or(clients.len(), usize::from),
+            clients,
             begin: begin_message(args),
             tz: args.tz.clone().unwrap_or_default(),
             joined,
@@ -63,10 +69,7 @@ impl Destination {
             numeric: indexed_columns(&self.begin.indexes),
             joining: self.joined.as_ref().map(schema_of).transpose()?,
             empty_so_far: self.joined.iter().flat_map(empty_columns).collect(),
-            all_numbers: true,
-            calendar: true,
-            zone_use: ZoneUse::Calendar,
-            ..Needs::default()
+            ..Needs::of_any_question()
         };
         let bar = if self.shows_progress {
             progress(0, "rows").with_message("reading")
@@ -93,28 +96,46 @@ impl Destination {
             tz: schema.zone.clone(),
             ..self.begin.clone()
         };
-        let sent_schema = sent_schema(&schema, begin.numbered);
-        let upload = Arc::new(Upload {
-            files: Mutex::new(Files {
-                input,
-                skipped_rows: 0,
-            }),
-            schema: sent_schema.clone(),
-            bar,
-        });
-        let batches = || upload.clone().batches();
-        // The row count lets the server refuse a load whose reader died part of the way through.
-        let loaded = self
-            .client
-            .load_counted(begin.into(), sent_schema, batches, Some(total_rows))
-            .await;
-        upload.bar.finish_and_clear();
+        let input = Arc::new(input);
+        let part_of = |sources: Range<usize>| {
+            Arc::new(Upload {
+                rows: input.source_rows()[sources.clone()].iter().sum(),
+                input: input.clone(),
+                sources,
+                progress: Mutex::default(),
+                schema: sent_schema(&schema, begin.numbered),
+                bar: bar.clone(),
+            })
+        };
+        let parts: Vec<Arc<Upload>> = runs_of_files(input.source_rows(), self.parts)
+            .into_iter()
+            .map(part_of)
+            .collect();
+        let loaded = match (&parts[..], &self.clients[..]) {
+            // The row count lets the server refuse a load whose reader died part of the way through.
+            ([whole], [client]) => {
+                let batches = || whole.clone().batches();
+                client
+                    .load_counted(
+                        begin.into(),
+                        whole.schema.clone(),
+                        batches,
+                        Some(total_rows),
+                    )
+                    .await
+            }
+            _ => load_in_parts(&self.clients, begin, &parts).await,
+        };
+        bar.finish_and_clear();
         let loaded = loaded.map_err(from_client)?;
 
-        let files = lock(&upload.files);
+        let skipped_rows = parts
+            .iter()
+            .map(|part| lock(&part.progress).skipped_rows)
+            .sum();
         let notes = schema.fields.iter().filter_map(|field| field.note.as_ref());
         let notes = notes.map(|note| format!("a column is stored as text: {note}"));
-        for warning in reading_warnings(&files.input, files.skipped_rows)
+        for warning in durtop_exec::Opened::warnings_of(&input, skipped_rows)
             .into_iter()
             .chain(notes)
         {
@@ -137,37 +158,12 @@ fn index_columns(list: &String) -> Vec<String> {
     names(std::slice::from_ref(list))
 }
 
-/// A dataset's columns, so that new rows are read as the same kinds.
-fn schema_of(dataset: &pb::Dataset) -> Result<Schema> {
-    let field = |column: &pb::DatasetColumn| Field::new(&column.name, kind_of(column));
-    let mut schema = Schema {
-        fields: dataset.columns.iter().map(field).collect(),
-        time: 0,
-        zone: dataset.tz.clone(),
-    };
-    schema.time = schema.find(&dataset.time)?;
-    Ok(schema)
-}
-
 /// The columns that have had no value to give them a kind.
 fn empty_columns(dataset: &pb::Dataset) -> impl Iterator<Item = String> {
     let columns = dataset.columns.iter();
     columns
         .filter(|column| column.numeric_text && column.missing == dataset.rows)
         .map(|column| column.name.clone())
-}
-
-fn kind_of(column: &pb::DatasetColumn) -> Kind {
-    match column.r#type() {
-        pb::ColumnType::Boolean => Kind::Boolean,
-        pb::ColumnType::Integer => Kind::Integer,
-        pb::ColumnType::Float => Kind::Float,
-        pb::ColumnType::Decimal => Kind::Decimal,
-        pb::ColumnType::Date => Kind::Date,
-        pb::ColumnType::Timestamp => Kind::TimestampNanos,
-        pb::ColumnType::Text | pb::ColumnType::Unspecified if column.numeric_text => Kind::Digits,
-        pb::ColumnType::Text | pb::ColumnType::Unspecified => Kind::Text,
-    }
 }
 
 fn begin_message(args: &LoadArgs) -> pb::LoadBegin {
@@ -220,22 +216,27 @@ fn sent_field(field: &Field) -> arrow_schema::Field {
 }
 
 /// Rows on their way to the server. The client asks for all of them again if it has to retry.
-struct Upload {
+pub struct Upload {
+    input: Arc<Input>,
+    /// The files that it sends, and their rows with the bad ones.
+    sources: Range<usize>,
+    pub rows: u64,
     /// The lock makes a retry wait until the reader of the failed attempt has stopped.
-    files: Mutex<Files>,
-    schema: SchemaRef,
+    progress: Mutex<Progress>,
+    pub schema: SchemaRef,
     bar: ProgressBar,
 }
 
-/// The files of a load, and how many rows their last whole reading left out.
-struct Files {
-    input: Input,
+/// Of the last attempt.
+#[derive(Default)]
+struct Progress {
+    sent_rows: u64,
     skipped_rows: u64,
 }
 
 impl Upload {
     /// Every row from the start, read on a thread of its own.
-    fn batches(self: Arc<Self>) -> impl Stream<Item = durtop_client::Result<RecordBatch>> {
+    pub fn batches(self: Arc<Self>) -> impl Stream<Item = durtop_client::Result<RecordBatch>> {
         let (sender, mut receiver) = mpsc::channel(BATCHES_AHEAD);
         tokio::task::spawn_blocking(move || self.read_into(&sender));
         futures::stream::poll_fn(move |context| receiver.poll_recv(context))
@@ -243,10 +244,11 @@ impl Upload {
 
     /// Stops early if the receiver is dropped.
     fn read_into(&self, sender: &mpsc::Sender<durtop_client::Result<RecordBatch>>) {
-        let mut files = lock(&self.files);
-        self.bar.set_position(0);
+        let mut progress = lock(&self.progress);
+        self.bar.dec(std::mem::take(&mut progress.sent_rows));
         self.bar.set_message("sending");
-        let outcome = files.input.read(|batch| {
+        let outcome = self.input.read_sources(self.sources.clone(), |batch| {
+            progress.sent_rows += batch.num_rows() as u64;
             self.bar.inc(batch.num_rows() as u64);
             let columns = batch.columns()[..self.schema.fields().len()].to_vec();
             let batch = RecordBatch::try_new(self.schema.clone(), columns)?;
@@ -254,7 +256,7 @@ impl Upload {
         });
         self.bar.set_message("storing");
         match outcome {
-            Ok(skipped_rows) => files.skipped_rows = skipped_rows,
+            Ok(skipped_rows) => progress.skipped_rows = skipped_rows,
             Err(error) => {
                 // Without a receiver, this attempt has already failed for a reason of its own.
                 let _ = sender.blocking_send(Err(to_client(&error)));
