@@ -1,3 +1,5 @@
+import signal
+import sys
 import threading
 import time
 
@@ -6,7 +8,7 @@ import numpy as np
 import pyarrow as pa
 import pytest
 from oracle import CASES, expected, games, triples
-from servers import Node, relay
+from servers import ENV, PACKAGE, Node, relay, run
 
 import durtop
 from durtop import _load
@@ -164,3 +166,35 @@ def test_a_damaged_dataset_is_a_warning_beside_the_others(tmp_path):
         client.load("games", games())
         with pytest.warns(RuntimeWarning, match=f"broken is damaged: broken/manifests/{manifest.name}"):
             assert [dataset.name for dataset in client.datasets()] == ["games"]
+
+
+def test_a_frozen_coordinator_is_given_up_for_the_next(cluster, tmp_path):
+    # The timeout is less than gRPC's own wait for a ping, so a client that waited for that would fail.
+    with (
+        Node("up", tmp_path, "--workers", "1") as frozen,
+        durtop.connect(f"{frozen.url},{cluster.url}", timeout=55) as client,
+    ):
+        assert client.datasets() == []
+        frozen.process.send_signal(signal.SIGSTOP)
+        assert triples(client.query("games", **CASES[0])) == expected(**CASES[0])
+
+
+FORKED = """
+import multiprocessing, sys, threading, durtop
+
+client = durtop.connect(sys.argv[1], timeout=30)
+watch = client.watch("seattle", score="wind", back="1y")
+threading.Thread(target=list, args=(watch,), daemon=True).start()
+
+def count(_):
+    return len(client.query("seattle", score="wind", back="all", ahead="all"))
+
+client.status()
+with multiprocessing.get_context("fork").Pool(2) as pool:
+    print(pool.map_async(count, range(3)).get(60))
+"""
+
+
+def test_a_forked_worker_can_use_a_client_that_its_parent_is_using(cluster):
+    environment = ENV | {"PYTHONPATH": str(PACKAGE / "src")}
+    assert run(sys.executable, "-c", FORKED, cluster.url, env=environment) == "[1, 1, 1]\n"

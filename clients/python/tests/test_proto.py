@@ -1,5 +1,6 @@
 import shutil
 import subprocess
+import sys
 import sysconfig
 
 import grpc
@@ -7,7 +8,7 @@ from google.protobuf import descriptor_pb2, descriptor_pool, message_factory
 from grpc_health.v1 import health_pb2, health_pb2_grpc
 from grpc_reflection.v1alpha.proto_reflection_descriptor_database import ProtoReflectionDescriptorDatabase
 from oracle import CASES, expected
-from servers import PACKAGE, ROOT, run
+from servers import ENV, PACKAGE, ROOT, run
 
 BUF = shutil.which("buf", path=sysconfig.get_path("scripts")) or "buf"
 PROTO = ROOT / "proto"
@@ -55,3 +56,22 @@ def test_a_client_that_knows_only_reflection(cluster):
     assert [(row[1].integer, row[2].float, row[3].integer) for row in rows] == expected(**CASES[0])
     assert {row[0].text for row in rows} == {"LAL", "BOS", "NYK"}
     assert last.summary.rows == len(rows)
+
+
+OWN_STUBS = """
+import sys, grpc, durtop
+
+sys.path.append(sys.argv[1])
+from durtop.v1 import query_pb2, query_pb2_grpc
+
+stub = query_pb2_grpc.QueryServiceStub(grpc.insecure_channel(sys.argv[2]))
+*_, last = stub.Query(query_pb2.QueryRequest(dataset="seattle", score="wind", back="1y"))
+print(last.summary.rows == len(durtop.connect(sys.argv[2]).query("seattle", score="wind", back="1y")))
+"""
+
+
+def test_a_program_can_use_its_own_stubs_beside_the_package(tmp_path, cluster):
+    outputs = [f"--python_out={tmp_path}", f"--grpc_python_out={tmp_path}"]
+    run(sys.executable, "-m", "grpc_tools.protoc", "-Iproto", *outputs, "proto/durtop/v1/query.proto", cwd=ROOT)
+    environment = ENV | {"PYTHONPATH": str(PACKAGE / "src")}
+    assert run(sys.executable, "-c", OWN_STUBS, tmp_path, cluster.address, env=environment) == "True\n"

@@ -7,7 +7,7 @@ from collections.abc import Iterable, Mapping
 from datetime import date, timedelta
 from decimal import Decimal
 from numbers import Integral, Real
-from typing import TYPE_CHECKING, Any, TypeAlias
+from typing import TYPE_CHECKING, Any, Literal, TypeAlias
 
 import pyarrow as pa
 
@@ -20,6 +20,8 @@ if TYPE_CHECKING:
 Time: TypeAlias = "str | int | float | Decimal | date | np.datetime64 | np.number[Any]"
 Span: TypeAlias = "str | int | float | Decimal | timedelta | np.timedelta64 | np.number[Any]"
 Names: TypeAlias = "str | Iterable[str]"
+Ties: TypeAlias = Literal["share", "strict", "first"]
+Algorithm: TypeAlias = Literal["auto", "t-base", "t-hop", "s-base", "s-band", "s-hop"]
 
 _NANOS = {"ns": 1, "us": 10**3, "ms": 10**6, "s": 10**9, "m": 60 * 10**9, "h": 3600 * 10**9}
 _NANOS |= {"D": 24 * _NANOS["h"], "W": 7 * 24 * _NANOS["h"]}

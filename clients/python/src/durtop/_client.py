@@ -5,23 +5,19 @@ from __future__ import annotations
 import warnings
 from collections.abc import Iterable, Mapping
 from datetime import timedelta
-from typing import Literal, TypeAlias, final
+from typing import final
 
 import pyarrow as pa
 
 from . import _arguments as check
 from . import _load, _requests
-from ._arguments import Names, Span, Time
+from ._arguments import Algorithm, Names, Span, Ties, Time
 from ._connection import Connection, Pem
-from ._errors import InvalidError
 from ._frames import rows_of
 from ._proto import message
 from ._results import Dataset, Loaded, Status, Worker, read, read_dataset
 from ._stream import Stream, check_batch
 from ._watch import Watch
-
-_Ties: TypeAlias = Literal["share", "strict", "first"]
-_Algorithm: TypeAlias = Literal["auto", "t-base", "t-hop", "s-base", "s-band", "s-hop"]
 
 
 def connect(
@@ -37,6 +33,7 @@ def connect(
     """A client of the coordinator at `http://HOST:PORT` or `https://HOST:PORT`. It connects on first use.
 
     Args:
+        url: One URL, or several with commas between them. A retry goes to the next.
         token: The read or write token.
         tls_ca: The authority that signed the server's certificate, as a path or PEM bytes. The default is gRPC's
             public authorities.
@@ -100,21 +97,7 @@ class Client:
             load_id: An id of your own, so that running the same load again does not repeat it.
             retain: From now on, the dataset keeps only this last span of time, such as `"90d"`, or else `"all"`.
         """
-        append, replace = check.flag("append", append), check.flag("replace", replace)
-        if append and replace:
-            raise InvalidError("a load can append or replace, but not both")
-        begin = message(
-            "LoadBegin",
-            dataset=check.text("name", name),
-            mode="LOAD_MODE_APPEND" if append else "LOAD_MODE_REPLACE" if replace else None,
-            time=check.text("time", time),
-            tz=check.text("tz", tz),
-            shard_rows=check.whole("shard_rows", shard_rows),
-            overlap=check.span("overlap", overlap),
-            indexes=check.names("index", index),
-            load_id=check.text("load_id", load_id),
-            retain=check.span("retain", retain),
-        )
+        begin = _requests.load(name, locals())
         return _load.load(self._connection, begin, rows_of(frame))
 
     def query(
@@ -132,11 +115,11 @@ class Client:
         select: Names | None = None,
         tz: str | None = None,
         lowest: bool = False,
-        ties: _Ties = "share",
+        ties: Ties = "share",
         complete: bool = False,
         durability: bool = False,
         claims: bool = False,
-        algorithm: _Algorithm = "auto",
+        algorithm: Algorithm = "auto",
         snapshot: int | None = None,
         having: str | None = None,
         min_history: Span | None = None,
@@ -197,11 +180,11 @@ class Client:
         select: Names | None = None,
         tz: str | None = None,
         lowest: bool = False,
-        ties: _Ties = "share",
+        ties: Ties = "share",
         complete: bool = False,
         durability: bool = False,
         claims: bool = False,
-        algorithm: _Algorithm = "auto",
+        algorithm: Algorithm = "auto",
         snapshot: int | None = None,
         having: str | None = None,
         min_history: Span | None = None,
@@ -233,11 +216,11 @@ class Client:
         select: Names | None = None,
         tz: str | None = None,
         lowest: bool = False,
-        ties: _Ties = "share",
+        ties: Ties = "share",
         complete: bool = False,
         durability: bool = False,
         claims: bool = False,
-        algorithm: _Algorithm = "auto",
+        algorithm: Algorithm = "auto",
         having: str | None = None,
         min_history: Span | None = None,
         last: Span | None = None,

@@ -21,6 +21,7 @@ from ._errors import (
     NotFoundError,
     UnavailableError,
 )
+from ._keywords import in_keywords
 from ._proto import Message, method
 
 Pem: TypeAlias = str | os.PathLike[str] | bytes
@@ -28,13 +29,20 @@ Pem: TypeAlias = str | os.PathLike[str] | bytes
 _OPTIONS = [
     ("grpc.max_receive_message_length", -1),
     # Notices a server that has gone without closing the connection.
-    ("grpc.keepalive_time_ms", 10_000),
+    ("grpc.keepalive_time_ms", 5_000),
+    # gRPC waits for the first of these, or in later releases for the second, which is a minute by default.
+    ("grpc.keepalive_timeout_ms", 5_000),
+    ("grpc.http2.ping_timeout_ms", 5_000),
+    # How long an attempt to connect may take, as to a frozen server that accepts but never answers.
+    ("grpc.min_reconnect_backoff_ms", 5_000),
     ("grpc.http2.max_pings_without_data", 0),
     # Calls fail at once between attempts to connect, so gRPC's own pauses of up to two minutes would use up retries.
     ("grpc.initial_reconnect_backoff_ms", 100),
     ("grpc.max_reconnect_backoff_ms", 1_000),
     # A new client must not inherit another's pause.
     ("grpc.use_local_subchannel_pool", 1),
+    # Where a name has several addresses, clients spread over them.
+    ("grpc.service_config", '{"loadBalancingConfig": [{"pick_first": {"shuffleAddressList": true}}]}'),
 ]
 _ERRORS: dict[str, type[Error]] = {
     "INVALID_ARGUMENT": InvalidError,
@@ -47,6 +55,9 @@ _ERRORS: dict[str, type[Error]] = {
     "RESOURCE_EXHAUSTED": UnavailableError,
     "DEADLINE_EXCEEDED": DeadlineError,
 }
+# What a coordinator says at `--max-queries` or `--max-loads`, and the seconds between tries to get in.
+_NO_ROOM = "the coordinator is at its limit"
+_TURN_PAUSE = 0.2
 # gRPC spells a timeout in at most eight digits.
 _LONGEST_TIMEOUT = 99_999_999
 
@@ -84,6 +95,12 @@ def _pem(argument: str, value: object) -> bytes | None:
     return value
 
 
+def _channel(target: str, tls: tuple[bytes | None, ...] | None) -> grpc.Channel:
+    if tls is None:
+        return grpc.insecure_channel(f"dns:///{target}", _OPTIONS)
+    return grpc.secure_channel(f"dns:///{target}", grpc.ssl_channel_credentials(*tls), _OPTIONS)
+
+
 class Connection:
     def __init__(
         self,
@@ -95,8 +112,17 @@ class Connection:
         tls_key: Pem | None = None,
         timeout: float | timedelta | None = None,
         retries: int = 5,
+        first: int = 0,
+        waits_its_turn: bool = False,
     ) -> None:
-        self.target, secure = _target(check.text("url", url))
+        """`url` may have several, with commas between them, of which the one at `first` is tried first.
+
+        With `waits_its_turn`, a call that a coordinator has no room for is tried until its deadline.
+        """
+        targets = [_target(one.strip()) for one in check.text("url", url).split(",")]
+        self.targets = [target for target, _ in targets]
+        self.preferred = first % len(targets)
+        self.waits_its_turn = waits_its_turn
         self.timeout = check.seconds("timeout", timeout)
         self.retries = check.whole("retries", retries, least=0) or 0
         token = check.text("token", token)
@@ -106,18 +132,24 @@ class Connection:
         authority, certificate, key = _pem("tls_ca", tls_ca), _pem("tls_cert", tls_cert), _pem("tls_key", tls_key)
         if (certificate is None) != (key is None):
             raise InvalidError("tls_cert and tls_key go together")
-        if secure:
-            credentials = grpc.ssl_channel_credentials(authority, key, certificate)
-            self.channel = grpc.secure_channel(f"dns:///{self.target}", credentials, _OPTIONS)
-        elif authority or certificate:
+        if (authority or certificate) and not all(secure for _, secure in targets):
             raise InvalidError(f"cannot use the server {url!r}: TLS settings need an https URL")
-        else:
-            self.channel = grpc.insecure_channel(f"dns:///{self.target}", _OPTIONS)
+        self._credentials = [(authority, key, certificate) if secure else None for _, secure in targets]
+        self._channels: dict[int, list[grpc.Channel]] = {}
         self.closed = False
+
+    @property
+    def channels(self) -> list[grpc.Channel]:
+        """One for each coordinator. A forked process gets its own, since its parent's would hang or crash there."""
+        process = os.getpid()
+        if process not in self._channels:
+            self._channels.setdefault(process, list(map(_channel, self.targets, self._credentials)))
+        return self._channels[process]
 
     def close(self) -> None:
         self.closed = True
-        self.channel.close()
+        for channel in self._channels.get(os.getpid(), []):
+            channel.close()
 
     def ask(self, name: str, request: Message, *, retry: bool) -> Message:
         """Calls a method that has one reply."""
@@ -140,13 +172,14 @@ class Call:
         self._connection = connection
         self._retries = math.inf if patient and connection.retries else connection.retries
         self._deadline = None if connection.timeout is None else time.monotonic() + connection.timeout
+        self._coordinator = connection.preferred
         self.failures = 0
 
     def method(self, shape: str, name: str) -> Any:
         if self._connection.closed:
             raise Error("the client is closed")
         path, response = method(name)
-        make = getattr(self._connection.channel, shape)
+        make = getattr(self._connection.channels[self._coordinator], shape)
         return make(path, lambda request: request.SerializeToString(), response.FromString)
 
     def seconds_left(self) -> float | None:
@@ -167,14 +200,19 @@ class Call:
             return DeadlineError(f"the call was not done within its timeout of {self._connection.timeout:g} s")
         # A proxy that loses the server resets the stream, which gRPC reports as CANCELLED or INTERNAL.
         if code == "UNAVAILABLE" or "RST_STREAM" in details:
-            return UnavailableError(f"{self._connection.target} is unavailable: {details}")
-        return _ERRORS[code](details) if code in _ERRORS else Error(f"{code}: {details}")
+            return UnavailableError(f"{self._connection.targets[self._coordinator]} is unavailable: {details}")
+        return _ERRORS[code](in_keywords(details)) if code in _ERRORS else Error(f"{code}: {details}")
 
     def pause_or_raise(self, error: Error) -> None:
         """Waits before another try, or raises the error if there is to be none."""
         pause = 0.05 * 2 ** min(self.failures, 6) * random.SystemRandom().uniform(0.75, 1.25)
-        self.failures += 1
-        spent = self.failures > self._retries or self._ends_within(pause)
-        if spent or not isinstance(error, UnavailableError):
+        if not isinstance(error, UnavailableError):
+            raise error
+        self._coordinator = self._connection.preferred = (self._coordinator + 1) % len(self._connection.targets)
+        if self._connection.waits_its_turn and _NO_ROOM in str(error):
+            pause, self.failures = _TURN_PAUSE * random.SystemRandom().uniform(0.5, 1.5), 0
+        else:
+            self.failures += 1
+        if self.failures > self._retries or self._ends_within(pause):
             raise error
         time.sleep(pause)

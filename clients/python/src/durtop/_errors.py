@@ -34,7 +34,8 @@ class DeadlineError(Error, TimeoutError):
 class BatchError(InvalidError):
     """Some queries of a batch were wrong.
 
-    `failures` maps their numbers, counted from 1, to the causes. `table` holds the whole answers of all the others.
+    `failures` maps their numbers, counted from 1, to the causes. `table` holds the whole answers of all the others,
+    in the form that the call would have returned.
     """
 
     def __init__(self, failures: dict[int, str], table: pa.Table) -> None:

@@ -1,4 +1,4 @@
-"""The requests of queries and batches, from keyword arguments."""
+"""The requests of queries, batches and loads, from keyword arguments."""
 
 from collections.abc import Callable, Iterable, Mapping
 from functools import partial
@@ -91,3 +91,22 @@ def _question(question: object) -> Message:
         if key not in QUESTION:
             raise InvalidError(f"a query has no field {key!r}; it takes {', '.join(QUESTION)}")
     return message("QueryRequest", **_checked(question, QUESTION))
+
+
+def load(name: str, arguments: Mapping[str, object]) -> Message:
+    """The first message of a load, from the arguments of `Client.load`."""
+    append, replace = check.flag("append", arguments.get("append")), check.flag("replace", arguments.get("replace"))
+    if append and replace:
+        raise InvalidError("a load can append or replace, but not both")
+    return message(
+        "LoadBegin",
+        dataset=check.text("name", name),
+        mode="LOAD_MODE_APPEND" if append else "LOAD_MODE_REPLACE" if replace else None,
+        time=check.text("time", arguments.get("time")),
+        tz=check.text("tz", arguments.get("tz")),
+        shard_rows=check.whole("shard_rows", arguments.get("shard_rows")),
+        overlap=check.span("overlap", arguments.get("overlap")),
+        indexes=check.names("index", arguments.get("index")),
+        load_id=check.text("load_id", arguments.get("load_id")),
+        retain=check.span("retain", arguments.get("retain")),
+    )

@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 
 from ._connection import Call, Connection
 from ._errors import BatchError, Error, UnavailableError
+from ._keywords import in_keywords
 from ._proto import Message
 from ._results import Header, Summary, read
 
@@ -130,7 +131,7 @@ class Stream:
                 self._most_rows, self._call.failures = self._rows, 0
                 return batch.slice(batch.num_rows - new)
         elif part == "finished":
-            self._failures |= {failure.number: failure.message for failure in response.finished.failures}
+            self._failures |= {failure.number: in_keywords(failure.message) for failure in response.finished.failures}
             self._queries += response.finished.queries
             if self._queries > self._most_queries:
                 self._most_queries, self._call.failures = self._queries, 0
@@ -144,6 +145,9 @@ class Stream:
 def check_batch(stream: Stream, table: pa.Table, unsent: dict[int, str]) -> None:
     """Raises if any query of a finished batch failed, whether on the server or before it was sent."""
     if failures := stream._failures | unsent:
-        # A query can fail after some of its rows were sent.
-        failed = pc.is_in(table["_query"], pa.array(list(failures), pa.int64()))
-        raise BatchError(failures, table.filter(pc.invert(failed)))
+        raise BatchError(failures, without_queries(table, failures))
+
+
+def without_queries(table: pa.Table, failures: dict[int, str]) -> pa.Table:
+    """A query can fail after some of its rows were sent."""
+    return table.filter(pc.invert(pc.is_in(table["_query"], pa.array(list(failures), pa.int64()))))
