@@ -48,7 +48,8 @@ def spark(tmp_path_factory):
             "spark.sql.shuffle.partitions": "2",
             "spark.sql.warehouse.dir": str(tmp_path_factory.mktemp("warehouse")),
         }
-        session = SparkSession.builder.master("local[2]").config(map=settings).getOrCreate()
+        # Two tasks at once, each of which is tried twice.
+        session = SparkSession.builder.master("local[2, 2]").config(map=settings).getOrCreate()
         durtop.spark.register(session)
         yield session
         session.stop()

@@ -80,4 +80,4 @@ def test_a_bad_query_fails_the_plan_by_its_number(read):
 )
 def test_a_wrong_option_is_named(cluster, options, words):
     with pytest.raises(durtop.InvalidError, match=words):
-        DurtopSource({"url": cluster.url, "dataset": "games", "score": "points", "back": "1d"} | options)
+        DurtopSource({"url": cluster.url, "dataset": "games", "score": "points", "back": "1d"} | options).schema()

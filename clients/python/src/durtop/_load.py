@@ -18,7 +18,7 @@ from ._results import Loaded, read_dataset
 REPLAY_BYTES = 64 << 20
 
 
-def _requests(begin: Message, rows: Rows) -> Iterator[Message]:
+def load_requests(begin: Message, rows: Rows) -> Iterator[Message]:
     yield message("LoadRequest", begin=begin)
     total = 0
     for arrow, count in messages(rows):
@@ -84,9 +84,9 @@ class _Handover:
             yield request
 
 
-def _send(call: Call, requests: Iterable[Message]) -> Message:
+def send(call: Call, method: str, requests: Iterable[Message]) -> Message:
     handover = _Handover()
-    reply = call.method("stream_unary", "DatasetService.Load").future(iter(handover), **call.settings())
+    reply = call.method("stream_unary", method).future(iter(handover), **call.settings())
     try:
         reply.add_done_callback(lambda _: handover.close())
         for request in requests:
@@ -104,10 +104,10 @@ def load(connection: Connection, begin: Message, rows: Rows) -> Loaded:
     own_id = not begin.load_id
     if own_id:
         begin.load_id = uuid.uuid4().hex
-    call, replay = Call(connection), None if rows.repeatable else _Replay(_requests(begin, rows))
+    call, replay = Call(connection), None if rows.repeatable else _Replay(load_requests(begin, rows))
     while True:
         try:
-            done = _send(call, replay or _requests(begin, rows))
+            done = send(call, "DatasetService.Load", replay or load_requests(begin, rows))
         except grpc.RpcError as failure:
             error = call.error(failure)
         else:

@@ -12,7 +12,8 @@ from ._client import Client
 from ._connection import Connection
 from ._errors import InvalidError
 from ._proto import Message
-from ._spark_options import Options, parse
+from ._spark_options import Options, parse, parse_for_write
+from ._spark_writer import Writer
 from ._stream import Stream, check_batch
 
 # Planning needs a header and each query's verdict, so it asks for the first of this many parts: next to no rows.
@@ -91,7 +92,7 @@ def _plan(connection: Connection, options: Options) -> pa.Schema:
 
 class _Reader(DataSourceReader):
     def __init__(self, options: Options) -> None:
-        with closing(Connection(**options.connection)) as connection:
+        with closing(Connection(**options.connection, waits_its_turn=True)) as connection:
             dataset = Client(connection).describe(options.dataset, snapshot=options.shared.get("snapshot"))
             options.shared["snapshot"] = dataset.snapshot
             schema = _plan(connection, options)
@@ -105,7 +106,8 @@ class _Reader(DataSourceReader):
         return [InputPartition(index) for index in range(self._count)]
 
     def read(self, partition: InputPartition) -> Iterator[pa.RecordBatch]:
-        with closing(Connection(**self._options.connection)) as connection:
+        connection = Connection(**self._options.connection, first=partition.value, waits_its_turn=True)
+        with closing(connection):
             stream, unsent = _start(connection, self._options, partition.value, self._count)
             for batch in stream:
                 columns = [_convert(column, field) for column, field in zip(batch.columns, self._arrow, strict=True)]
@@ -116,8 +118,15 @@ class _Reader(DataSourceReader):
 class DurtopSource(DataSource):
     def __init__(self, options: MutableMapping[str, str]) -> None:
         super().__init__(dict(options))
-        # Spark makes this object in `load` and pickles it for every later action, so all share the snapshot.
-        self._reader = _Reader(parse(options))
+        self._planned: _Reader | None = None
+
+    @property
+    def _reader(self) -> _Reader:
+        # Spark asks for the schema in `load`, and then pickles this object for every later action, so all share the
+        # snapshot.
+        if self._planned is None:
+            self._planned = _Reader(parse(self.options))
+        return self._planned
 
     @classmethod
     def name(cls) -> str:
@@ -130,3 +139,6 @@ class DurtopSource(DataSource):
         if schema != self._reader.schema:
             raise InvalidError("durtop gives its own schema: use the option select, and cast after reading")
         return self._reader
+
+    def writer(self, schema: types.StructType, overwrite: bool) -> Writer:
+        return Writer(parse_for_write(self.options), schema, overwrite)

@@ -8,5 +8,5 @@ __all__ = ["register"]
 
 
 def register(spark: SparkSession) -> None:
-    """Makes `spark.read.format("durtop")` work in this session."""
+    """Makes `spark.read.format("durtop")` and `frame.write.format("durtop")` work in this session."""
     spark.dataSource.register(_DurtopSource)
