@@ -86,11 +86,19 @@ TABLES: dict[str, Callable[[int, np.random.Generator], pl.DataFrame]] = {
 }
 
 
-def loaded(table: str, folder: Path, url: str, rows: int, seed: int) -> Path:
-    """The table's Parquet file. The first call makes it, and loads it into the cluster under the table's name."""
+def written(table: str, folder: Path, rows: int, seed: int) -> Path:
+    """The table's Parquet file, which the first call makes."""
     path = folder / f"{table}.parquet"
     if not path.exists():
         TABLES[table](rows, np.random.default_rng(seed)).write_parquet(path)
+    return path
+
+
+def loaded(table: str, folder: Path, url: str, rows: int, seed: int) -> Path:
+    """The same. The first call also loads it into the cluster, under the table's name."""
+    is_new = not any(folder.glob(f"{table}.*"))
+    path = written(table, folder, rows, seed)
+    if is_new:
         run("load", path, "--dataset", table, "--server", url)
         # Otherwise the kernel writes the file out during the timings.
         os.sync()

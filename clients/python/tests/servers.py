@@ -25,8 +25,8 @@ def run(*command, **options):
 class Node:
     """`durtop up`, `coordinator` or `worker`, in a process group of its own."""
 
-    def __init__(self, role, store, *flags, listen="127.0.0.1:0"):
-        command = [DURTOP, role, "--store", store, "--listen", listen, "--log", "error", *flags]
+    def __init__(self, role, store, *flags, listen="127.0.0.1:0", binary=DURTOP):
+        command = [binary, role, "--store", store, "--listen", listen, "--log", "error", *flags]
         self.process = subprocess.Popen(command, stdout=subprocess.PIPE, text=True, env=ENV, start_new_session=True)
         with ThreadPoolExecutor(1) as pool:
             try:

@@ -18,7 +18,9 @@ def blocks(page, language):
     return found
 
 
-@pytest.mark.parametrize("page", [API, PACKAGE / "README.md"], ids=lambda page: page.name)
+@pytest.mark.parametrize(
+    "page", [API, ROOT / "docs/python.md", ROOT / "README.md", PACKAGE / "README.md"], ids=lambda page: page.name
+)
 def test_the_python_examples_run(page, cluster, spark, monkeypatch):
     monkeypatch.chdir(ROOT)
     names = {}

@@ -1,10 +1,12 @@
 """Installs the package as a user would, which needs a package index."""
 
+import os
 import sys
 import zipfile
 
+import pytest
 from oracle import CASES, expected
-from servers import ENV, PACKAGE, ROOT, run
+from servers import ENV, PACKAGE, ROOT, Node, run
 
 SCRIPT = f"""
 import importlib.util, sys
@@ -38,3 +40,24 @@ def test_the_wheel(tmp_path, cluster, name):
 
 def test_the_last_commit_by_its_git_url(tmp_path, cluster, name):
     install_and_query(f"git+{ROOT.as_uri()}#subdirectory=clients/python", tmp_path, cluster, name)
+
+
+WITHOUT_A_SERVER = """
+import durtop, pyarrow
+
+print(durtop.query(pyarrow.table({"v": [2, 1, 3]}), time="_row", score="v", back=5)["_row"].to_pylist())
+"""
+
+
+def test_the_engine_answers_and_brings_the_command(tmp_path):
+    if "DURTOP_ENGINE" not in os.environ:
+        pytest.skip("DURTOP_ENGINE should name a wheel of durtop-engine, or its git URL")
+    outside = {"cwd": tmp_path, "env": {key: value for key, value in ENV.items() if key != "PYTHONPATH"}}
+    python, command = tmp_path / "venv/bin/python", tmp_path / "venv/bin/durtop"
+    run(sys.executable, "-m", "venv", "--without-pip", tmp_path / "venv")
+    wanted = [f"{PACKAGE}[engine]", os.environ["DURTOP_ENGINE"]]
+    run(sys.executable, "-m", "pip", "--python", python, "install", "--no-compile", *wanted, **outside)
+    assert run(python, "-c", WITHOUT_A_SERVER, **outside) == "[1, 3]\n"
+    with Node("up", tmp_path / "store", "--workers", "1", binary=command) as node:
+        weather = ROOT / "examples/seattle-weather.csv"
+        assert "loaded 1461 rows" in run(command, "load", weather, "--dataset", "d", "--server", node.url)
