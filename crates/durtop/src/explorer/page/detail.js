@@ -1,0 +1,71 @@
+// The chosen answer: its claim, its window and its rivals.
+
+import { call } from "./api.js";
+import { byId, causeOf, element } from "./dom.js";
+import { latestOnly } from "./latest.js";
+import { toRequest } from "./question.js";
+import { shownColumns, tableOf } from "./table.js";
+
+/** @import {Answer} from "./api.js" */
+/** @import {Chart} from "./chart.js" */
+/** @import {View} from "./view.js" */
+
+/** The answer is one of them. */
+const RIVALS = 6;
+
+/**
+ * @param {Chart} chart
+ * @param {() => void} onClose
+ * @returns {(view: View) => void} Shows the answer that the view's question has chosen, if it is among its answers.
+ */
+export function detailOn(chart, onClose) {
+  return latestOnly(async (/** @type {View} */ view, signal) => {
+    try {
+      await show(view, chart, onClose, signal);
+    } catch (error) {
+      if (causeOf(error)) byId("detail").replaceChildren(element("p", { class: "mistake" }, causeOf(error)));
+    }
+  }, 0);
+}
+
+/**
+ * @param {View} view
+ * @param {Chart} chart
+ * @param {() => void} onClose
+ * @param {AbortSignal} signal
+ */
+async function show({ question, dataset, timeline, answer }, chart, onClose, signal) {
+  const row = answer.rows.find(({ _row }) => String(_row) === question.answer);
+  byId("detail").hidden = !row;
+  if (!row) return chart.emphasise({});
+  if (chart.chosen.row !== question.answer) chart.emphasise({ row: question.answer });
+
+  const time = String(row[dataset.time]);
+  const unsorted = { ...question, sort: "" };
+  const query = toRequest(unsorted, dataset, []);
+  const ofRow = { ...query, start: time, end: time, having: `_row = ${Number(row._row)}`, claims: true, rival: true };
+  const [claimed, ends] = await Promise.all([call("v1/query", ofRow, signal), call("page/window", { query, time }, signal)]);
+  const close = element("button", { type: "button", class: "actions" }, "Close");
+  close.onclick = onClose;
+  const claim = element("h2", { id: "claim" }, claimed.rows[0]?._claim ?? "It is no longer an answer.");
+  const about = ends ? `Its window runs from ${ends.from} to ${ends.to}.` : "Its window is counted in records.";
+  const heading = [element("div", { class: "bar" }, claim, close), element("p", { class: "quiet" }, about)];
+  // Its rivals may take longer, so this much is shown first.
+  if (byId("claim")?.textContent !== claim.textContent) byId("detail").replaceChildren(...heading);
+  if (!ends) return;
+  const window = { from: timeline.place(ends.from), to: timeline.place(ends.to) };
+  chart.emphasise({ row: question.answer, window });
+
+  // Each of the window's best few records is also among the best few of its own instant.
+  const inGroup = toRequest(unsorted, dataset, question.by.length ? [String(row._group)] : []);
+  const ofInstants = { ...inGroup, k: RIVALS, back: "0", ahead: "", complete: false, start: ends.from, end: ends.to };
+  const sort = question.lowest ? "_score" : "_score desc";
+  /** @type {Answer} */
+  const best = await call("v1/query", { ...ofInstants, sort, limit: RIVALS }, signal);
+  const columns = shownColumns(best.columns, { question, dataset }).filter((name) => !["_rank", "_complete"].includes(name));
+  const table = element("table", { id: "rivals" }, ...tableOf(columns, best.rows, question.answer));
+  const title = element("h3", {}, "The best records of that window");
+  byId("detail").replaceChildren(...heading, title, element("div", { class: "scrolling" }, table));
+  const rivals = best.rows.map((rival) => ({ time: timeline.place(rival[dataset.time]), score: Number(rival._score) }));
+  chart.emphasise({ row: question.answer, window, rivals });
+}
