@@ -4,6 +4,7 @@
 
 mod connect;
 mod dataset;
+mod explore;
 mod generate;
 mod input;
 mod misnamed;
@@ -17,6 +18,7 @@ use clap::{Parser, Subcommand};
 
 pub use connect::Connect;
 pub use dataset::{DeleteArgs, DescribeArgs, DropArgs, LoadArgs, ReportArgs};
+pub use explore::ExploreArgs;
 pub use generate::GenArgs;
 pub use input::Reading;
 pub use misnamed::with_better_tip;
@@ -50,6 +52,8 @@ pub enum Command {
     Batch(BatchArgs),
     /// Print the answers among a dataset's rows as they are appended
     Watch(WatchArgs),
+    /// Try out questions in a browser, and answer them over HTTP
+    Explore(ExploreArgs),
     /// Show the columns, types and times of files or of a dataset
     Describe(DescribeArgs),
     /// Put files into a cluster as a dataset
@@ -86,7 +90,10 @@ pub enum Command {
 impl Command {
     /// Does it run a server until it is told to stop?
     pub fn serves(&self) -> bool {
-        matches!(self, Self::Up(_) | Self::Coordinator(_) | Self::Worker(_))
+        matches!(
+            self,
+            Self::Up(_) | Self::Coordinator(_) | Self::Worker(_) | Self::Explore(_)
+        )
     }
 }
 

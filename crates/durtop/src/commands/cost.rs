@@ -11,7 +11,7 @@ pub fn tell_stats(summary: &pb::Summary, header: &pb::Header, skipped_rows: u64)
     tell(stats(summary, header, skipped_rows));
 }
 
-fn stats(summary: &pb::Summary, header: &pb::Header, skipped_rows: u64) -> Value {
+pub fn stats(summary: &pb::Summary, header: &pb::Header, skipped_rows: u64) -> Value {
     let mut stats = json!({
         "rows": summary.rows,
         "algorithm": summary.algorithm,

@@ -4,6 +4,7 @@ mod advice;
 mod batch;
 mod cost;
 mod describe;
+mod explore;
 mod generate;
 mod load;
 mod manage;
@@ -17,6 +18,8 @@ use clap::CommandFactory;
 use clap_complete::Shell;
 use durtop_core::Result;
 
+pub use self::cost::stats;
+
 use crate::args::{Cli, Command};
 use crate::output::say;
 
@@ -26,6 +29,7 @@ pub async fn run(command: Command) -> Result<()> {
         Command::Query(args) => query::run(args).await,
         Command::Batch(args) => batch::run(args).await,
         Command::Watch(args) => watch::run(args).await,
+        Command::Explore(args) => explore::run(args).await,
         Command::Describe(args) => describe::run(args).await,
         Command::Load(args) => load::run(args).await,
         Command::Delete(args) => manage::delete(args).await,
