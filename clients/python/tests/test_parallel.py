@@ -36,7 +36,7 @@ def test_only_the_parts_that_the_commit_names_count(client, name):
     tokens = [elsewhere.send(client, late.to_reader()), load.send(client, early)]
     with pytest.raises(durtop.NotFoundError):
         client.describe(name)
-    with pytest.raises(durtop.InvalidError, match="part 3 differs"):
+    with pytest.raises(durtop.InvalidError, match='part 3 differs .* column 1 is "t"'):
         load.commit(client, [*tokens, load.send(client, pa.table({"t": [1.5]}))])
     assert [load.commit(client, tokens).dataset.rows for _ in range(2)] == [3, 3]
     assert not load.abort(client)

@@ -40,7 +40,7 @@ class _Spool:
 class ParallelLoad:
     """A load whose parts are sent apart, and made visible by one commit. It can be pickled for other processes.
 
-    The arguments are those of `Client.load`.
+    The arguments are those of `Client.load`. It serves for one commit.
     """
 
     def __init__(

@@ -91,6 +91,13 @@ async fn parts_add_up_in_the_order_of_the_commit_however_they_overlap() {
             assert!(!job.commit(&store, &tokens).await.unwrap().repeated);
             assert!(job.commit(&store, &tokens).await.unwrap().repeated);
             assert!(!job.abort(&store).await);
+            if mode != Mode::Create {
+                let later = [job.part(&store, &[(1, 1)]).await];
+                assert_eq!(
+                    error_kind(job.commit(&store, &later).await),
+                    ErrorKind::Invalid
+                );
+            }
             assert_eq!(rows(&store, "d").await, model.rows, "seed {seed}");
             if mode == Mode::Create {
                 let segments = store.latest("d").await.unwrap().dataset.segments.len();
@@ -99,7 +106,10 @@ async fn parts_add_up_in_the_order_of_the_commit_however_they_overlap() {
             while store.compact("d").await.unwrap() {}
             assert_eq!(rows(&store, "d").await, model.rows, "seed {seed}");
         }
-        store.collect("d", much_later()).await.unwrap();
+        // A verdict goes in the sweep after its upload's last parts.
+        for _ in 0..2 {
+            store.collect("d", much_later()).await.unwrap();
+        }
         assert_eq!(files_in(&objects, "d/uploads").await, 0);
         assert_eq!(rows(&store, "d").await, model.rows, "seed {seed}");
     }

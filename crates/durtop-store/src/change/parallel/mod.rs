@@ -134,12 +134,14 @@ impl<'a> Upload<'a> {
         if chosen.len() < tokens.len() {
             return Err(Error::invalid("the commit names a part twice"));
         }
-        // The id is what makes it safe to repeat a commit, so there always is one.
+        // The id is what makes it safe to repeat a commit, so there always is one. A commit of other parts
+        // is no repeat, and must not be acknowledged as one.
+        let parts = twox_hash::XxHash64::oneshot(0, tokens.join(" ").as_bytes());
         let mut load = load.clone();
         if load.id.is_empty() {
-            load.id = self.id.simple().to_string();
+            load.id = format!("{}-{parts:016x}", self.id.simple());
         }
-        let verdict = commit_verdict(&load, tokens);
+        let verdict = format!("commit {parts:016x} {}", load.id);
 
         let loaded = match load.begin(self.catalog).await? {
             Some(earlier) => earlier,
@@ -193,7 +195,7 @@ impl<'a> Upload<'a> {
             .check_kept(&new.segments, &chosen)?;
         if self.decide(verdict).await? != verdict {
             return Err(Error::invalid(
-                "this upload has been aborted, or committed with other parts",
+                "this upload has been aborted, or committed with other parts; each load needs a new one",
             ));
         }
         // An abort may have come and gone before the verdict.
@@ -257,10 +259,4 @@ impl<'a> Upload<'a> {
         self.catalog.backend.delete(&verdict).await?;
         Ok(true)
     }
-}
-
-/// It tells a repeat of one commit from a different commit.
-fn commit_verdict(load: &Load, tokens: &[String]) -> String {
-    let hash = twox_hash::XxHash64::oneshot(0, tokens.join(" ").as_bytes());
-    format!("commit {hash:016x} {}", load.id)
 }

@@ -3,7 +3,7 @@
 use std::fmt;
 use std::str::FromStr;
 
-use durtop_core::internal::{Schema, Time, quoted};
+use durtop_core::internal::{Field, Schema, Time, quoted};
 use durtop_core::{Error, Result};
 use object_store::path::Path;
 use serde::{Deserialize, Serialize};
@@ -81,9 +81,9 @@ impl Part {
         let mut all = parts.next().ok_or_else(no_parts)?;
         for (number, part) in (2..).zip(parts) {
             let schema = &part.dataset.schema;
-            if !have_same_columns(&all.dataset.schema, schema) {
+            if let Some(difference) = difference(&all.dataset.schema, schema) {
                 return Err(Error::invalid(format!(
-                    "part {number} differs from the first in its columns, their types, its time or its zone"
+                    "part {number} differs from the first: {difference}"
                 )));
             }
             // They may still differ in how their cells were written.
@@ -107,10 +107,24 @@ impl Part {
 /// As for any one load. It keeps sums of row numbers far from overflow.
 const ROW_LIMIT: u64 = 1 << 48;
 
-fn have_same_columns(one: &Schema, other: &Schema) -> bool {
-    let mut pairs = one.fields.iter().zip(&other.fields);
-    one.time == other.time
-        && one.zone == other.zone
-        && one.fields.len() == other.fields.len()
-        && pairs.all(|(a, b)| a.name == b.name && a.kind == b.kind)
+fn difference(first: &Schema, other: &Schema) -> Option<String> {
+    let column = |schema: &Schema, place: usize| match schema.fields.get(place) {
+        Some(field) => format!("{} ({:?})", quoted(&field.name), field.kind),
+        None => "absent".to_owned(),
+    };
+    let is_alike = |place| {
+        let [a, b] = [first, other].map(|schema| schema.fields.get(place));
+        a.zip(b)
+            .is_some_and(|(a, b): (&Field, &Field)| a.name == b.name && a.kind == b.kind)
+    };
+    if let Some(place) = (0..first.row().max(other.row())).find(|&place| !is_alike(place)) {
+        let number = place + 1;
+        return Some(format!(
+            "its column {number} is {}, not {}",
+            column(other, place),
+            column(first, place)
+        ));
+    }
+    (first.time != other.time || first.zone != other.zone)
+        .then(|| "it has another time column or zone".to_owned())
 }
