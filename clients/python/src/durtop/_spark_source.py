@@ -1,5 +1,6 @@
 """The Spark data source: plans on one snapshot, and reads each partition as one range of time."""
 
+import json
 from collections.abc import Iterator, MutableMapping
 from contextlib import closing
 
@@ -18,6 +19,9 @@ from ._stream import Stream, check_batch
 
 # Planning needs a header and each query's verdict, so it asks for the first of this many parts: next to no rows.
 _SLIVERS = 2**32 - 1
+_TABLE_OPTIONS = "durtop.options"
+# Metadata follows a column into whatever is written from it, so these are never put there.
+_SECRETS = ("token", "tls_key")
 
 
 def _types(kind: pa.DataType, options: Options) -> tuple[types.DataType, pa.DataType]:
@@ -115,6 +119,10 @@ class _Reader(DataSourceReader):
             check_batch(stream, stream.schema.empty_table(), unsent)
 
 
+def _columns(schema: types.StructType) -> list[tuple[str, types.DataType]]:
+    return [(field.name, field.dataType) for field in schema]
+
+
 class DurtopSource(DataSource):
     def __init__(self, options: MutableMapping[str, str]) -> None:
         super().__init__(dict(options))
@@ -133,10 +141,19 @@ class DurtopSource(DataSource):
         return "durtop"
 
     def schema(self) -> types.StructType:
-        return self._reader.schema
+        schema = self._reader.schema
+        if "provider" not in self.options:
+            return schema
+        # Spark gives a table's options only as it creates the table, but it does keep the schema's metadata.
+        kept = {name: text for name, text in self.options.items() if name.removeprefix("option.") not in _SECRETS}
+        row = types.StructField("_row", types.LongType(), metadata={_TABLE_OPTIONS: json.dumps(kept)})
+        return types.StructType([row if field.name == "_row" else field for field in schema])
 
     def reader(self, schema: types.StructType) -> DataSourceReader:
-        if schema != self._reader.schema:
+        for field in schema:
+            if _TABLE_OPTIONS in field.metadata and "url" not in self.options:
+                self.options = json.loads(field.metadata[_TABLE_OPTIONS]) | dict(self.options)
+        if _columns(schema) != _columns(self._reader.schema):
             raise InvalidError("durtop gives its own schema: use the option select, and cast after reading")
         return self._reader
 
