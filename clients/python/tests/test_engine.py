@@ -7,6 +7,7 @@ import threading
 from datetime import date, datetime
 from decimal import Decimal
 from random import Random
+from zoneinfo import ZoneInfo
 
 import pandas as pd
 import polars as pl
@@ -124,6 +125,32 @@ def test_polars_and_arrow_keep_every_type():
     assert durtop.open(frame.clear()).query(score="v", back="1d").is_empty()
 
 
+@pytest.mark.parametrize("form", [lambda frame: frame, pl.from_pandas, lambda frame: pa.table(pl.from_pandas(frame))])
+def test_a_rival_keeps_its_types_and_durations_sort_by_length(form):
+    frame = form(
+        pd.DataFrame({"wait": pd.to_timedelta([9, 100, 10], "s"), "kind": pd.Categorical(list("aba")), "id": [1, 2, 3]})
+    )
+    question = {
+        "score": "wait",
+        "k": 3,
+        "back": 9,
+        "rival": True,
+        "select": ["wait", "kind", "id"],
+        "sort": "wait desc",
+    }
+    for answer in both_ways(lambda: frame, {"time": "_row"}, **question):
+        table = as_table(answer)
+        assert table["id"].to_pylist() == [2, 3, 1]
+        for name in question["select"]:
+            assert table[f"_rival_{name}"].type == table[name].type
+            assert table[f"_rival_{name}"].to_pylist() == [table[name][2].as_py(), table[name][0].as_py(), None]
+
+
+def test_a_frame_without_columns_is_refused():
+    with pytest.raises(durtop.InvalidError, match="no columns"):
+        durtop.query(pd.DataFrame(), score="v", back=1)
+
+
 def test_text_is_read_as_in_a_file_and_stays_text():
     frame = pd.DataFrame({"at": ["2024-01-02T10:00", "2024-01-01T10:00"], "size": ["2.5M", "900K"]})
     for answer in both_ways(lambda: frame, score="size", back="1w", rival=True):
@@ -138,7 +165,9 @@ def test_files_give_the_rows_of_a_cluster_and_keep_their_types(client, tmp_path)
         assert answer.equals(client.query("seattle", **question))
     table = pa.table({"at": pa.array([1, 2], pa.timestamp("ms")), "v": pa.array([1, 2], pa.int8())})
     pq.write_table(table, tmp_path / "a.parquet")
-    for answer in both_ways(lambda: [str(tmp_path / "*.parquet")], {"tz": "Asia/Tokyo"}, score="v", back="1d"):
+    for answer in both_ways(
+        lambda: [str(tmp_path / "*.parquet")], {"tz": ZoneInfo("Asia/Tokyo")}, score="v", back="1d"
+    ):
         assert answer.select(["at", "v"]).equals(table)
 
 

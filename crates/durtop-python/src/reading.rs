@@ -8,10 +8,11 @@ use pyo3::prelude::*;
 
 #[derive(FromPyObject)]
 pub enum Data {
-    /// Files, folders or globs.
-    Paths(Vec<String>),
-    /// Its buffers are shared with Python, not copied.
+    /// Its buffers are shared with Python, not copied. It is tried first, since a table without columns
+    /// would also pass for an empty list.
     Frame(PyArrowType<Table>),
+    /// Files, folders or globs. There is at least one.
+    Paths(Vec<String>),
 }
 
 impl Data {

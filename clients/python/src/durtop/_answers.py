@@ -10,6 +10,7 @@ import pyarrow.compute as pc
 from ._holders import Holder, Shown
 
 _TIMES = ("_since", "_until", "_rival_time")
+_OF_EVERY_RIVAL = ("_rival_row", "_rival_time", "_rival_score")
 _NUMBERS = (pa.types.is_integer, pa.types.is_floating, pa.types.is_decimal)
 
 
@@ -47,7 +48,7 @@ class Restorer:
     def _typed(self, name: str, cells: pa.ChunkedArray, *, is_added: bool) -> pa.ChunkedArray:
         source = name
         if is_added:
-            is_copy = name.startswith("_rival_") and name not in ("_rival_row", "_rival_score")
+            is_copy = name.startswith("_rival_") and name not in _OF_EVERY_RIVAL
             source = self._time if name in _TIMES else name.removeprefix("_rival_") if is_copy else ""
         return _like(cells, self._types.get(source), self._zone)
 
@@ -67,7 +68,14 @@ class Restorer:
                 columns.append(Shown(name if place is None else None, place, cells))
             else:
                 columns.append(Shown(self._new_name(name, place, added), place))
-        columns += [Shown(name, cells=self._typed(name, table[name], is_added=True)) for name in added]
+        for name in added:
+            is_copy = name.startswith("_rival_") and name not in _OF_EVERY_RIVAL and not of_periods
+            place = self._places.get(name.removeprefix("_rival_")) if is_copy else None
+            if place is None:
+                cells = self._typed(name, table[name], is_added=True)
+            else:
+                cells = self._holder.cells_at(place, pc.subtract(table["_rival_row"], 1).combine_chunks())
+            columns.append(Shown(name, cells=cells))
         rows = pc.subtract(table["_row"], 1).combine_chunks()
         return self._holder.answer(rows, columns, of_periods=of_periods)
 

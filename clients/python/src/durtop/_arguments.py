@@ -4,7 +4,7 @@ from __future__ import annotations
 
 import sys
 from collections.abc import Iterable, Mapping
-from datetime import date, timedelta
+from datetime import date, timedelta, tzinfo
 from decimal import Decimal
 from numbers import Integral, Real
 from typing import TYPE_CHECKING, Any, Literal, TypeAlias
@@ -54,6 +54,11 @@ def text(argument: str, value: object) -> str:
     if value is not None and not isinstance(value, str):
         raise wrong_type(argument, "text", value)
     return value or ""
+
+
+def zone(argument: str, value: object) -> str:
+    """Text, or a `ZoneInfo` or other zone that knows its name."""
+    return str(value).replace("UTC+", "+").replace("UTC-", "-") if isinstance(value, tzinfo) else text(argument, value)
 
 
 def flag(argument: str, value: object) -> bool:

@@ -27,8 +27,8 @@ class Shown:
     name: str | None
     # Its place among the frame's columns, if it is one of them.
     place: int | None = None
-    # Its cells, unless they are the frame's.
-    cells: pa.ChunkedArray | None = None
+    # Its cells, from the engine or from `cells_at`, unless they are the frame's in the answers' rows.
+    cells: Any = None
 
 
 class Holder(ABC):
@@ -37,6 +37,10 @@ class Holder(ABC):
     @abstractmethod
     def arrow(self, is_named: Callable[[int], bool]) -> pa.Table:
         """The rows. A column that is costly to convert may be left empty, unless the question names it."""
+
+    @abstractmethod
+    def cells_at(self, place: int, rows: pa.Array) -> Any:
+        """One column's cells in some rows, of which some may be missing, in the form that `answer` takes."""
 
     @abstractmethod
     def answer(self, rows: pa.Array, columns: list[Shown], *, of_periods: bool) -> Any:
@@ -60,6 +64,11 @@ class _Arrow(Holder):
 
     def arrow(self, is_named: Callable[[int], bool]) -> pa.Table:
         return self._table
+
+    def cells_at(self, place: int, rows: pa.Array) -> pa.ChunkedArray:
+        taken = _take(self._table.select([place]), rows.fill_null(0))
+        places = pc.if_else(rows.is_valid(), pa.array(range(len(rows)), pa.int64()), None)
+        return _take_from_one(taken, places).column(0)
 
     def answer(self, rows: pa.Array, columns: list[Shown], *, of_periods: bool) -> pa.Table:
         places = [column.place for column in columns if column.cells is None]
@@ -93,8 +102,8 @@ def _take_from_one(table: pa.Table, rows: pa.Array) -> pa.Table:
 
 
 def _join_rows(column: pa.ChunkedArray, rows: pa.Array, kind: pa.DataType) -> pa.ChunkedArray:
-    single_rows = [column.slice(row, 1).chunk(0) for row in rows.to_pylist()]
-    return pa.chunked_array([pa.concat_arrays(single_rows)], kind)
+    single_rows = [pa.nulls(1, kind) if row is None else column.slice(row, 1).chunk(0) for row in rows.to_pylist()]
+    return pa.chunked_array([pa.concat_arrays(single_rows)] if single_rows else [], kind)
 
 
 _NOT_IN_ARROW = ("Object", "Int128", "UInt128")
@@ -130,6 +139,9 @@ class _Polars(Holder):
             else:
                 cells.append(_coded(column))
         return pa.table(cells, names=self.names)
+
+    def cells_at(self, place: int, rows: pa.Array) -> Any:
+        return self._frame.to_series(place).gather(sys.modules["polars"].Series(rows))
 
     def answer(self, rows: pa.Array, columns: list[Shown], *, of_periods: bool) -> Any:
         polars = sys.modules["polars"]
@@ -177,6 +189,8 @@ class _Pandas(Holder):
         def convert(place: int, values: Any) -> pa.Array:
             if str(values.dtype) == "object" and has_typed_time and not is_named(place):
                 return pa.nulls(len(values))
+            if is_of(values.dtype, "pandas", "SparseDtype"):
+                values = values.sparse.to_dense()
             try:
                 return pandas_array(self.names[place], values)
             except InvalidError:
@@ -185,18 +199,28 @@ class _Pandas(Holder):
 
         return pa.table([convert(place, values) for place, values in enumerate(columns)], names=self.names)
 
+    def cells_at(self, place: int, rows: pa.Array) -> Any:
+        values = self._values(place)
+        # NumPy's integers and booleans have no missing value, and would become floats or objects.
+        if not hasattr(values.dtype, "na_value") and values.dtype.kind in "iub":
+            values = sys.modules["pandas"].Series(values).convert_dtypes()
+        taken = values.array.take(rows.fill_null(-1).to_numpy(), allow_fill=True)
+        return sys.modules["pandas"].Series(taken, dtype=values.dtype)
+
     def answer(self, rows: pa.Array, columns: list[Shown], *, of_periods: bool) -> Any:
         pandas, places = sys.modules["pandas"], rows.to_numpy()
-        labels, cells, levels = [], [], []
+        labels, cells, by_level = [], [], {}
         for column in columns:
             label = column.name or self._label(column.place or 0)
             if column.cells is None:
                 values = self._values(column.place or 0)
                 own = pandas.Series(values.array.take(places), dtype=values.dtype, copy=False)
+            elif isinstance(column.cells, pandas.Series):
+                own = column.cells
             else:
                 own = _to_pandas(column.cells, may_be_missing=str(label).startswith(("_rival", "_since", "_until")))
             if column.place is not None and column.place < len(self._levels):
-                levels.append(pandas.Index(own, name=label))
+                by_level[column.place] = pandas.Index(own, name=label)
             else:
                 labels.append(label)
                 cells.append(own)
@@ -205,7 +229,7 @@ class _Pandas(Holder):
         # A period is many rows, so it has only those levels that they share.
         if not of_periods:
             answer.index = self._frame.index.take(places)
-        elif levels:
+        elif levels := [by_level[place] for place in sorted(by_level)]:
             answer.index = levels[0] if len(levels) == 1 else pandas.MultiIndex.from_arrays(levels)
         return answer
 

@@ -8,7 +8,7 @@ _WITH_VALUES = (
     "overlap|per-offset|per|retain|select|shard-rows|sheet|sort|start|ties|time-format|time-unit|time|token|tz|where"
 )
 # What follows a flag is its value, rather than the rest of the sentence, if it looks like one of these.
-_VALUE = r"""(?:dmy|mdy|point|comma|all)\b|%[^\s,;]+|'[^']*'|"[^"]*"|-?\d[\w.]*\b|[^\s,;]+(?:,[^\s,;]+)+"""
+_VALUE = r"""(?:dmy|mdy|point|comma|all|_row)\b|%[^\s,;]+|'[^']*'|"[^"]*"|-?\d[\w.]*\b|[^\s,;]+(?:,[^\s,;]+)+"""
 # Text in double quotes is the user's own. It is matched first, and so left alone.
 _FLAG = re.compile(
     rf""""(?:[^"\\]|\\.)*"|(?<![\w-])--(?:(?P<switch>{_SWITCHES})|(?P<name>{_WITH_VALUES}))(?![\w-])"""

@@ -9,6 +9,9 @@ from collections.abc import Callable, Iterable, Iterator, Mapping
 from contextlib import contextmanager
 from typing import TYPE_CHECKING, Any, final
 
+import pyarrow as pa
+import pyarrow.compute as pc
+
 from . import _requests
 from ._answers import Restorer
 from ._arguments import Names
@@ -73,7 +76,7 @@ class Data:
         module, settings, paths = _engine_module(), reading(keywords), _paths(data)
         self._holder = None if paths is not None else holder_of(data, lasting=only_query is None)
         names = module.usable_names(self._holder.names) if self._holder else []
-        rows = self._holder.arrow(_finder_of_names(names, settings, only_query)) if self._holder else paths
+        rows = _for_engine(self._holder.arrow(_finder_of_names(names, settings, only_query))) if self._holder else paths
         with _translated_errors():
             self._engine = module.Engine(rows, settings, only_query and self._encode(only_query))
         self._restorer = Restorer(self._engine, self._holder, names)
@@ -162,6 +165,16 @@ def _paths(data: object) -> list[str] | None:
     if not many or not all(isinstance(path, str | os.PathLike) for path in many):
         return None
     return [os.path.expanduser(path) for path in many if isinstance(path, str | os.PathLike)]
+
+
+def _for_engine(table: pa.Table) -> pa.Table:
+    """The engine would hold a duration as text, which does not sort by its length. It is scored in seconds anyway."""
+    for place, field in enumerate(table.schema):
+        if pa.types.is_duration(field.type):
+            per_second = {"s": 1.0, "ms": 1e3, "us": 1e6, "ns": 1e9}[field.type.unit]
+            counts = table.column(place).cast(pa.int64()).cast(pa.float64(), safe=False)
+            table = table.set_column(place, field.name, pc.divide(counts, per_second))
+    return table
 
 
 def _finder_of_names(names: list[str], settings: Mapping[str, object], query: Message | None) -> Callable[[int], bool]:

@@ -79,11 +79,13 @@ READING: dict[str, Callable[[str, Any], object]] = {
 
 def reading(keywords: Mapping[str, object]) -> dict[str, object]:
     """Every setting of the reader, as the engine takes them."""
-    return {name: read(name, keywords.get(name)) for name, read in (READING | {"tz": check.text}).items()}
+    return {name: read(name, keywords.get(name)) for name, read in (READING | {"tz": check.zone}).items()}
 
 
 def refuse_unknown(call: str, keywords: Iterable[str], known: Collection[str]) -> None:
     for keyword in keywords:
+        if keyword in READING and keyword not in known:
+            raise TypeError(f"{keyword} says how the rows are read, so give it to durtop.open()")
         if keyword not in known:
             tip = "".join(f"; did you mean {close!r}?" for close in get_close_matches(keyword, known, 1))
             raise TypeError(f"{call}() has no keyword {keyword!r}{tip}")

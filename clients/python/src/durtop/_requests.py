@@ -45,7 +45,7 @@ QUESTION: _Fields = {
 # What holds for a whole batch.
 SHARED: _Fields = {
     "select": _select,
-    "tz": check.text,
+    "tz": check.zone,
     "durability": check.flag,
     "claims": check.flag,
     "snapshot": check.whole,
@@ -103,7 +103,7 @@ def load(name: str, arguments: Mapping[str, object]) -> Message:
         dataset=check.text("name", name),
         mode="LOAD_MODE_APPEND" if append else "LOAD_MODE_REPLACE" if replace else None,
         time=check.text("time", arguments.get("time")),
-        tz=check.text("tz", arguments.get("tz")),
+        tz=check.zone("tz", arguments.get("tz")),
         shard_rows=check.whole("shard_rows", arguments.get("shard_rows")),
         overlap=check.span("overlap", arguments.get("overlap")),
         indexes=check.names("index", arguments.get("index")),
