@@ -67,8 +67,29 @@ def test_a_mistake_is_shown_in_place_and_the_picture_stays(visit, weather):
     page.enter(score="temp_mx")
     expect(page["#score + #mistake"]).to_contain_text('did you mean "temp_max"')
     assert page.rows() == rows(FIRST)
+    page["#table tbody tr"].first.click()
+    expect(page["#claim"]).to_contain_text("temp_max")
+    assert rows(page.copied("command")) == rows(FIRST)
     page.enter(score="wind")
     expect(page["#mistake"]).to_have_count(0)
+    page.enter(back="5y")
+    expect(page["#cap"]).to_contain_text("Only windows within the data")
+
+
+def test_a_copy_is_of_what_was_typed_even_before_its_answer_arrives(visit, weather):
+    page = visit(weather.url)
+    page.settle()
+    page["#k"].fill("3")
+    page["#copy-command"].click()
+    assert " -k 3 " in page.tab.evaluate("navigator.clipboard.readText()")
+
+
+def test_calendar_groups_have_their_names(visit, weather):
+    page = visit(weather.url)
+    page["#by"].select_option(label="calendar month")
+    expect(page[".panel h2"].first).to_have_text("August")
+    page["#group-search"].fill("febr")
+    expect(page["#group-count"]).to_contain_text("1 found")
 
 
 NAMES = ["<img src=x onerror=alert(1)>", 'O\'Neil, "Jr"', "a = b", "007", ""]

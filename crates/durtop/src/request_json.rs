@@ -161,7 +161,10 @@ impl Field<'_> {
     }
 
     fn must_be(&self, expected: &str) -> Error {
-        let found = quoted(&self.value.to_string());
+        let found = match self.value {
+            Value::String(text) => quoted(text),
+            other => quoted(&other.to_string()),
+        };
         Error::invalid(format!("{} must be {expected}, not {found}", self.name))
     }
 }

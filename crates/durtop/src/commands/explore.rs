@@ -1,6 +1,6 @@
 //! `durtop explore`.
 
-use durtop_core::internal::{Indexing, ROW, quoted};
+use durtop_core::internal::{Field, Indexing, ROW, quoted};
 use durtop_core::{Error, Result};
 use durtop_exec::Opened;
 use durtop_input::{Input, Memory, Needs};
@@ -84,12 +84,8 @@ fn read_files(args: &ExploreArgs, tz: String) -> Result<Explorer> {
     if options.time.is_none() && input.schema().time == input.schema().row() {
         // A query would ask which column is meant. Here the choice is plain to see, and easy to change.
         let can_be_read_again = input.paths().iter().all(|path| path.is_file());
-        let mut fields = input.schema().fields.into_iter();
-        let first_time = fields
-            .find(|field| field.kind.is_temporal())
-            .filter(|_| can_be_read_again);
-        if let Some(field) = first_time {
-            options.time = Some(field.name);
+        if let Some(name) = likely_time(&input.schema().fields).filter(|_| can_be_read_again) {
+            options.time = Some(name);
             drop(input);
             input = Input::open(&args.source, &options, &needs, Memory::Keep)?;
         }
@@ -110,4 +106,13 @@ fn read_files(args: &ExploreArgs, tz: String) -> Result<Explorer> {
         description: tally.finish()?.into(),
     };
     Ok(Explorer::new(data, origin, tz))
+}
+
+/// The first column of dates or timestamps, or else one of numbers that is named as a time.
+fn likely_time(fields: &[Field]) -> Option<String> {
+    const NAMES: [&str; 6] = ["t", "ts", "time", "timestamp", "epoch", "year"];
+    let is_named_so =
+        |field: &&Field| field.kind.is_numeric() && NAMES.contains(&&*field.name.to_lowercase());
+    let temporal = fields.iter().find(|field| field.kind.is_temporal());
+    Some(temporal.or(fields.iter().find(is_named_so))?.name.clone())
 }

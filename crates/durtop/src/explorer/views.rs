@@ -25,8 +25,8 @@ use crate::description::{schema_of, to_json};
 use crate::errors::from_client;
 use crate::source::Source;
 
-/// More are found by searching.
-const MOST_LISTED_GROUPS: usize = 200;
+/// Enough for the days of a year. More are found by searching.
+const MOST_LISTED_GROUPS: usize = 400;
 /// The sentences of one alert that the page has room for.
 const MOST_CLAIMS: usize = 5;
 

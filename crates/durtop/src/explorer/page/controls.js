@@ -42,8 +42,15 @@ export class Controls {
       this.follow(byId(`${side}-slider`), (place) => ({ [side]: this.spans[Number(place)] }));
     }
     byId("whole-period").onclick = () => onChange({ start: "", end: "" }, true);
-    byId("add-column").onchange = () => onChange({ slider: [...this.sliders.keys(), byId("add-column").value] }, true);
-    byId("by").onchange = () => onChange({ by: JSON.parse(byId("by").value), group: [] }, true);
+    byId("add-column").onchange = () => {
+      const column = byId("add-column").value;
+      onChange({ slider: [...this.sliders.keys(), column] }, true);
+      this.sliders.get(column)?.focus();
+    };
+    byId("by").onchange = () => {
+      byId("group-search").value = "";
+      onChange({ by: JSON.parse(byId("by").value), group: [] }, true);
+    };
     byId("by").replaceChildren(...groupings(dataset, timeline));
     byId("weights").replaceChildren();
   }
@@ -162,7 +169,8 @@ export function showMistake(cause) {
     control.removeAttribute("aria-invalid");
     control.removeAttribute("aria-describedby");
   }
-  const [, name] = /^(score|k|back|ahead|where|start|end|by)\b/.exec(cause) ?? [];
+  if (cause.startsWith("a window is needed")) cause = "back: a window is needed, so look back or ahead";
+  const [, name] = /^(?:a |the )?(score|k|back|ahead|where|start|end|by)\b/.exec(cause) ?? [];
   showText(byId("problem"), name ? "" : cause);
   if (!name) return;
   // Later lines point into the expression, so they keep their spacing.

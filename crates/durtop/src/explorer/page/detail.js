@@ -10,8 +10,21 @@ import { shownColumns, tableOf } from "./table.js";
 /** @import {Chart} from "./chart.js" */
 /** @import {View} from "./view.js" */
 
-/** The answer is one of them. */
+/** How many of a window's best records are listed. */
 const RIVALS = 6;
+
+/** Set when the user chooses an answer, until it has been scrolled into view. */
+let isToBeRevealed = false;
+
+export function revealDetail() {
+  isToBeRevealed = true;
+}
+
+/** @param {string} text @returns {(Node | string)[]} It with each date kept on one line. */
+function withWholeDates(text) {
+  const parts = text.split(/(\d{4}-\d\d-\d\d)/);
+  return parts.map((part, place) => (place % 2 ? element("span", { class: "whole" }, part) : part));
+}
 
 /**
  * @param {Chart} chart
@@ -47,11 +60,13 @@ async function show({ question, dataset, timeline, answer }, chart, onClose, sig
   const [claimed, ends] = await Promise.all([call("v1/query", ofRow, signal), call("page/window", { query, time }, signal)]);
   const close = element("button", { type: "button", class: "actions" }, "Close");
   close.onclick = onClose;
-  const claim = element("h2", { id: "claim" }, claimed.rows[0]?._claim ?? "It is no longer an answer.");
+  const claim = element("h2", { id: "claim" }, ...withWholeDates(claimed.rows[0]?._claim ?? "It is no longer an answer."));
   const about = ends ? `Its window runs from ${ends.from} to ${ends.to}.` : "Its window is counted in records.";
-  const heading = [element("div", { class: "bar" }, claim, close), element("p", { class: "quiet" }, about)];
+  const heading = [element("div", { class: "bar" }, claim, close), element("p", { class: "quiet" }, ...withWholeDates(about))];
   // Its rivals may take longer, so this much is shown first.
   if (byId("claim")?.textContent !== claim.textContent) byId("detail").replaceChildren(...heading);
+  if (isToBeRevealed) byId("detail").scrollIntoView({ block: "nearest" });
+  isToBeRevealed = false;
   if (!ends) return;
   const window = { from: timeline.place(ends.from), to: timeline.place(ends.to) };
   chart.emphasise({ row: question.answer, window });
@@ -62,6 +77,7 @@ async function show({ question, dataset, timeline, answer }, chart, onClose, sig
   const sort = question.lowest ? "_score" : "_score desc";
   /** @type {Answer} */
   const best = await call("v1/query", { ...ofInstants, sort, limit: RIVALS }, signal);
+  if (!best.rows.some(({ _row }) => _row === row._row)) best.rows.push(row);
   const columns = shownColumns(best.columns, { question, dataset }).filter((name) => !["_rank", "_complete"].includes(name));
   const table = element("table", { id: "rivals" }, ...tableOf(columns, best.rows, question.answer));
   const title = element("h3", {}, "The best records of that window");

@@ -16,6 +16,7 @@ import { numberTicks, shortNumber } from "./time.js";
  * @property {Mark[]} answers In order of time.
  * @property {{back: number, ahead: number}} window
  * @property {boolean} lowest
+ * @property {Range[]} leftOut Where windows reach beyond the data.
  */
 /**
  * What is drawn over a scene.
@@ -135,6 +136,7 @@ class Pen {
 export function draw(canvas, scene, { chosen, window, rivals = [], pointed, dragged }) {
   const scales = new Scales(scene, canvas.clientWidth, canvas.clientHeight);
   const pen = new Pen(canvas, scales);
+  for (const times of scene.leftOut) drawLeftOut(pen, times);
   drawAxes(pen, scene.timeline);
   for (const times of [window, dragged]) if (times) pen.band(times);
 
@@ -149,6 +151,17 @@ export function draw(canvas, scene, { chosen, window, rivals = [], pointed, drag
   pen.in("text");
   pen.circles(pointed ? [pointed] : [], 7.5, "stroke");
   return scales;
+}
+
+/** @param {Pen} pen @param {Range} times */
+function drawLeftOut(pen, { from, to }) {
+  const { scales } = pen;
+  const width = scales.x(to) - scales.x(from);
+  pen.in("line", 0.45).fillRect(scales.x(from), scales.top, width, scales.bottom - scales.top);
+  const context = pen.in("quiet");
+  context.textAlign = "left";
+  const label = ["no whole window", "left out"].find((text) => context.measureText(text).width < width - 4);
+  if (label) context.fillText(label, scales.x(from) + 2, scales.top - 8);
 }
 
 /** @param {Pen} pen @param {Timeline} timeline */

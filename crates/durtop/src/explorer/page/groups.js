@@ -12,6 +12,8 @@ import { columnOf, toRequest, valuesOf } from "./question.js";
 
 /** More would not fit a screen. */
 const MOST_PANELS = 12;
+const MONTHS = "January February March April May June July August September October November December".split(" ");
+const WEEKDAYS = "Monday Tuesday Wednesday Thursday Friday Saturday Sunday".split(" ");
 
 /**
  * @param {Asked} asked
@@ -29,8 +31,21 @@ export function listGroups({ question, dataset }, search, signal) {
  * @returns {string} A column's value speaks for itself.
  */
 export function groupTitle(group, { question: { by }, dataset }) {
+  const values = valuesOf(group, by, dataset);
+  if (isOfCalendar(by)) return values.map((value, place) => calendarName(by[place], value)).reverse().join(" ");
   const isOfText = by.length === 1 && columnOf(by[0], dataset)?.type === "text";
-  return (isOfText && valuesOf(group, by, dataset)[0]) || group;
+  return (isOfText && values[0]) || group;
+}
+
+/** @param {string[]} by @returns {boolean} Its groups are few, and have names that the server does not know. */
+function isOfCalendar(by) {
+  return by.every((entry) => /^(month|day|weekday)\(/.test(entry));
+}
+
+/** @param {string} entry @param {string | null} value @returns {string} */
+function calendarName(entry, value) {
+  const names = entry.startsWith("month") ? MONTHS : entry.startsWith("weekday") ? WEEKDAYS : [];
+  return names[Number(value) - 1] ?? value ?? "missing";
 }
 
 /**
@@ -40,11 +55,17 @@ export function groupTitle(group, { question: { by }, dataset }) {
 export function groupList(onChoose) {
   const refresh = latestOnly(async (/** @type {Asked} */ asked, signal) => {
     byId("groups").hidden = !asked.question.by.length;
-    if (byId("groups").hidden) byId("group-search").value = "";
     if (byId("groups").hidden) return;
     byId("group-search").oninput = () => refresh(asked);
     try {
-      show(await listGroups(asked, byId("group-search").value.trim(), signal), asked, onChoose);
+      const search = byId("group-search").value.trim().toLowerCase();
+      const isSearchedHere = isOfCalendar(asked.question.by);
+      const listing = await listGroups(asked, isSearchedHere ? "" : search, signal);
+      if (isSearchedHere) {
+        listing.groups = listing.groups.filter(({ name }) => groupTitle(name, asked).toLowerCase().includes(search));
+        listing.found = listing.groups.length;
+      }
+      show(listing, asked, onChoose);
     } catch (error) {
       if (causeOf(error)) byId("group-count").textContent = causeOf(error);
     }
@@ -75,5 +96,5 @@ function show({ total, found, groups }, asked, onChoose) {
   byId("group-list").replaceChildren(...items);
   for (const box of byId("group-list").querySelectorAll("input")) if (box.value === focused) box.focus();
   const rest = found > groups.length ? ` The strongest ${groups.length} are listed; search for others.` : "";
-  byId("group-count").textContent = `${counted(total, "group")} with answers.${rest}`;
+  byId("group-count").textContent = `${counted(total, "group")} with answers${found < total ? `, ${found} found` : ""}.${rest}`;
 }

@@ -3,7 +3,7 @@
 import { NeedsToken, call, useToken } from "./api.js";
 import { Chart } from "./chart.js";
 import { Controls, showMistake } from "./controls.js";
-import { detailOn } from "./detail.js";
+import { detailOn, revealDetail } from "./detail.js";
 import { byId, causeOf, counted, showText } from "./dom.js";
 import { asCommand, asPython, copy, download } from "./export.js";
 import { groupList, listGroups } from "./groups.js";
@@ -13,7 +13,7 @@ import { openingQuestion } from "./opening.js";
 import { emptyQuestion, fromAddress, headline, toAddress, toRequest } from "./question.js";
 import { AnswerTable, cellText, shownColumns } from "./table.js";
 import { Timeline } from "./time.js";
-import { capText, countText, fetchSample, fetchView, scenesOf } from "./view.js";
+import { capText, countText, emptyText, fetchSample, fetchView, scenesOf } from "./view.js";
 
 /** @import {Dataset, Origin, Row} from "./api.js" */
 /** @import {Question} from "./question.js" */
@@ -34,11 +34,21 @@ let asked;
 let shown;
 /** Set when the grouping changes, until its strongest groups have been given panels. */
 let needsPanels = false;
+/** The last question had no answer. */
+let hasFailed = false;
 let watched = "";
 /** Work that follows a view once the user rests. The next question ends it. */
 let resting = new AbortController();
 
-const choose = (/** @type {Row} */ row) => change({ answer: String(row._row) }, true);
+/** @param {Row} row */
+function choose(row) {
+  const chosen = String(row._row);
+  // After a mistake, the picture is of an earlier question.
+  if (hasFailed && shown) showChosen({ ...shown, question: { ...shown.question, answer: chosen } }, true);
+  else change({ answer: chosen }, true);
+  revealDetail();
+}
+
 const chart = new Chart({
   choose,
   narrowTo: ({ from, to }) => {
@@ -51,7 +61,11 @@ const chart = new Chart({
   },
 });
 const table = new AnswerTable(choose, (sort) => change({ sort }, true));
-const showDetail = detailOn(chart, () => change({ answer: "" }, true));
+const showDetail = detailOn(chart, () => {
+  change({ answer: "" }, true);
+  if (shown) showChosen({ ...shown, question: { ...shown.question, answer: "" } }, true);
+  byId("panels").querySelector("canvas")?.focus({ preventScroll: true });
+});
 const showGroups = groupList((group) => change({ group }, true));
 const watch = watcher(
   () => refresh(null),
@@ -59,6 +73,8 @@ const watch = watcher(
     byId("live").checked = false;
     watched = "";
     showMistake(cause);
+    // The dataset may have been replaced. If it cannot be reached, the cause has said so.
+    updateDataset().catch(() => {});
   },
 );
 
@@ -85,6 +101,7 @@ function ask(next) {
   }
   if (hasSameAnswers && byId("picture").ariaBusy === "true") return;
   resting.abort();
+  hasFailed = false;
   byId("picture").ariaBusy = "true";
   answer(next);
 }
@@ -104,7 +121,8 @@ const answer = latestOnly(async (/** @type {Asked} */ mine, signal) => {
     if (isLatest()) followUp(view);
   } catch (error) {
     if (!causeOf(error)) return;
-    if (isLatest()) showFailure(error);
+    hasFailed = isLatest();
+    if (hasFailed) showFailure(error);
   }
   if (isLatest()) byId("picture").ariaBusy = "false";
 });
@@ -113,10 +131,10 @@ const answer = latestOnly(async (/** @type {Asked} */ mine, signal) => {
 function show(view) {
   const keepsPage = Boolean(shown) && answersKey(view.question) === answersKey(shown?.question ?? view.question);
   showMistake("");
-  document.title = byId("headline").textContent = headline(view.question);
+  document.title = byId("headline").textContent = headline(view.question, view.dataset);
   byId("count").textContent = countText(view);
-  byId("hint").textContent = "Click one to see its window and rivals, or drag across a period.";
-  showText(byId("cap"), capText(view));
+  showText(byId("hint"), view.answer.rows.length ? "Click one to see its window and rivals, or drag across a period." : "");
+  showText(byId("cap"), capText(view) || emptyText(view));
   chart.show(scenesOf(view));
   showChosen(view, keepsPage);
 }
@@ -137,6 +155,8 @@ function followUp(view) {
     if (signal.aborted) return;
     showGroups(view);
     followLive();
+    // With Live on, a refresh does this and more.
+    if (catalogue.origin.server && !byId("live").checked) updateDataset().catch(showFailure);
     // If this fails, the outline stays.
     const sample = view.isRough && (await fetchSample(view, false, signal).catch(() => null));
     if (sample && !signal.aborted) chart.show(scenesOf({ ...view, sample }));
@@ -150,14 +170,26 @@ function followLive() {
   watch(query);
 }
 
+/** @returns {Promise<boolean>} Whether the dataset has changed since it was last described. */
+async function updateDataset() {
+  await readCatalogue();
+  const old = asked.dataset;
+  const dataset = catalogue.datasets.find(({ name }) => name === old.name);
+  if (!dataset || JSON.stringify(dataset) === JSON.stringify(old)) return false;
+  asked = { ...asked, dataset, timeline: timelineOf(dataset) };
+  showAbout(dataset);
+  if (String(dataset.columns.map(({ name }) => name)) !== String(old.columns.map(({ name }) => name))) {
+    controls = new Controls(dataset, asked.timeline, change);
+    controls.show(asked.question);
+  }
+  return true;
+}
+
 /** Asks the same question of the dataset as it is now. A burst of news waits for the last refresh to end. */
 const refresh = latestOnly(async (/** @type {null} */ _news) => {
   try {
-    catalogue = await call("page/datasets");
-    const dataset = catalogue.datasets.find(({ name }) => name === asked.dataset.name);
-    if (!dataset || JSON.stringify(dataset) === JSON.stringify(asked.dataset)) return;
-    const mine = (asked = { ...asked, dataset, timeline: timelineOf(dataset) });
-    showAbout(dataset);
+    if (!(await updateDataset())) return;
+    const mine = asked;
     const view = await fetchView(mine, new AbortController().signal);
     if (answersKey(mine.question) !== answersKey(asked.question)) return;
     show({ ...view, question: asked.question });
@@ -192,6 +224,7 @@ function openAddress() {
   const { origin, datasets } = catalogue;
   const wanted = origin.files ? "" : question.dataset || origin.dataset;
   const dataset = wanted ? datasets.find(({ name }) => name === wanted) : datasets[0];
+  byId("dataset").value = dataset?.name ?? "";
   if (!dataset) return showMistake(wanted ? `There is no dataset "${wanted}".` : "The cluster has no datasets yet.");
 
   const timeline = timelineOf(dataset);
@@ -199,25 +232,38 @@ function openAddress() {
   question = question.score ? { ...question, dataset: dataset.name } : openingQuestion(dataset, timeline);
   history.replaceState(null, "", toAddress(question));
   if (dataset !== asked?.dataset) controls = new Controls(dataset, timeline, change);
-  byId("dataset").value = dataset.name;
   showAbout(dataset);
   document.querySelector("main")?.removeAttribute("hidden");
   ask({ question, dataset, timeline });
 }
 
+async function readCatalogue() {
+  catalogue = await call("page/datasets");
+  const picker = byId("dataset");
+  const names = catalogue.datasets.map(({ name }) => name);
+  if (picker.dataset.names === String(names)) return;
+  picker.dataset.names = String(names);
+  picker.replaceChildren(...names.map((name) => new Option(name, name, false, name === asked?.dataset.name)));
+}
+
 async function start() {
   try {
-    catalogue = await call("page/datasets");
+    // Files never change, but a cluster's datasets do.
+    if (!catalogue?.origin.files) await readCatalogue();
   } catch (error) {
     return showFailure(error);
   }
   byId("sign-in").hidden = true;
   byId("dataset").hidden = byId("live-switch").hidden = !catalogue.origin.server;
-  byId("dataset").replaceChildren(...catalogue.datasets.map(({ name }) => new Option(name, name)));
-  onpopstate = openAddress;
   openAddress();
 }
 
+/** @returns {Asked | undefined} The question in the form, or after a mistake that of the picture. */
+function lastGood() {
+  return hasFailed ? shown : asked;
+}
+
+onpopstate = start;
 byId("sign-in").onsubmit = (event) => {
   event.preventDefault();
   useToken(byId("token").value.trim());
@@ -225,12 +271,17 @@ byId("sign-in").onsubmit = (event) => {
 };
 byId("dataset").onchange = () => {
   history.pushState(null, "", toAddress({ ...emptyQuestion(), dataset: byId("dataset").value }));
-  openAddress();
+  start();
 };
 byId("live").onchange = followLive;
-// These are about the picture, which after a mistake is not that of the form.
-byId("download").onclick = () => shown && download(toRequest(shown.question, shown.dataset)).catch(showFailure);
+byId("download").onclick = () => {
+  const good = lastGood();
+  if (good) download(toRequest(good.question, good.dataset)).catch(showFailure);
+};
 for (const [id, spell] of Object.entries({ "copy-command": asCommand, "copy-python": asPython })) {
-  byId(id).onclick = () => shown && copy(byId(id), spell(toRequest(shown.question, shown.dataset), catalogue.origin, shown.dataset));
+  byId(id).onclick = () => {
+    const good = lastGood();
+    if (good) copy(byId(id), spell(toRequest(good.question, good.dataset), catalogue.origin, good.dataset));
+  };
 }
 start();

@@ -15,7 +15,7 @@ const LIKELY_SCORES = [
   /value|amount|total|latency|bytes|rain|precip/i,
 ];
 /** Numbers that name or place a record, rather than measure it. */
-const LABELS = /(^|[_ ])(id|no|code|zip|index|year|month|day|hour|week|lat|lon|lng|latitude|longitude)($|[_ ])/i;
+const LABELS = /(^|[_ ])(id|no|time|timestamp|ts|epoch|code|zip|index|year|month|day|hour|week|lat|lon|lng|latitude|longitude)($|[_ ])/i;
 /** Columns that tell one series from another, whose values are seldom worth ranking against each other. */
 const SERIES = /^(symbol|ticker|station|sensor|device|site|gauge)([_ ]?(id|name))?$/i;
 const SLIDERS = 3;

@@ -133,22 +133,25 @@ const UNITS = { y: "year", mo: "month", w: "week", d: "day", h: "hour", min: "mi
 
 /**
  * @param {string} span
- * @returns {string} Such as "5 years".
+ * @param {Dataset} dataset
+ * @returns {string} Such as "the 5 years".
  */
-function inWords(span) {
-  const [, count, unit] = /^(\d+)([a-z]+)$/.exec(span.trim()) ?? [];
-  const noun = /** @type {Record<string, string>} */ (UNITS)[unit];
-  if (!noun) return span.trim() === "all" ? "all the time" : `the ${span}`;
-  return count === "1" ? `the ${noun}` : `the ${count} ${noun}s`;
+function inWords(span, dataset) {
+  if (span.trim() === "all") return "all the data";
+  const [, count, unit] = /^(\d+)([a-z]*)$/.exec(span.trim()) ?? [];
+  const noun = unit === "" && dataset.time === "_row" ? "row" : /** @type {Record<string, string>} */ (UNITS)[unit];
+  if (!noun) return `a span of ${span}`;
+  return count === "1" ? `the ${noun}` : `the ${Number(count).toLocaleString("en")} ${noun}s`;
 }
 
 /**
  * @param {Question} question
+ * @param {Dataset} dataset
  * @returns {string} What it asks, as a heading.
  */
-export function headline({ score, k, back, ahead, lowest, by }) {
-  const end = lowest ? "lowest" : "highest";
-  const place = Number(k) > 1 ? `Among the ${k} ${end} of` : `The ${end}`;
-  const sides = [back && `${inWords(back)} before`, ahead && `${inWords(ahead)} after`].filter(Boolean);
-  return `${place} ${score} in ${sides.join(" and ")}${by.length ? `, for each ${by.join(" and ")}` : ""}`;
+export function headline({ score, k, back, ahead, lowest, by }, dataset) {
+  const best = lowest ? "The lowest" : "The highest";
+  const place = Number(k) > 1 ? `${lowest ? "Bottom" : "Top"} ${k} by` : best;
+  const sides = [back && `${inWords(back, dataset)} before`, ahead && `${inWords(ahead, dataset)} after`];
+  return `${place} ${score} in ${sides.filter(Boolean).join(" and ")}${by.length ? `, for each ${by.join(" and ")}` : ""}`;
 }

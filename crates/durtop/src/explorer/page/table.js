@@ -55,8 +55,8 @@ export class AnswerTable {
     this.sort = "";
     this.chosen = "";
     this.first = 0;
-    byId("previous").onclick = () => this.turnTo(this.first - PAGE_ROWS);
-    byId("next").onclick = () => this.turnTo(this.first + PAGE_ROWS);
+    byId("previous").onclick = () => this.turnBy(-PAGE_ROWS);
+    byId("next").onclick = () => this.turnBy(PAGE_ROWS);
   }
 
   /**
@@ -71,6 +71,11 @@ export class AnswerTable {
     const turnsToChosen = place >= 0 && chosen !== this.chosen;
     Object.assign(this, { answer, sort, chosen });
     this.turnTo(turnsToChosen ? place - (place % PAGE_ROWS) : first);
+  }
+
+  /** @param {number} rows */
+  turnBy(rows) {
+    if (this.first + rows in this.answer.rows) this.turnTo(this.first + rows);
   }
 
   /** @param {number} first */
@@ -90,8 +95,9 @@ export class AnswerTable {
 
     this.first = first;
     byId("page").textContent = shown.length ? `${first + 1} to ${first + shown.length}` : "none";
-    byId("previous").disabled = first === 0;
-    byId("next").disabled = first + PAGE_ROWS >= rows.length;
+    // A button that is really disabled would lose the focus.
+    byId("previous").ariaDisabled = String(first === 0);
+    byId("next").ariaDisabled = String(first + PAGE_ROWS >= rows.length);
   }
 
   /** @param {HTMLElement} head @param {string} name */

@@ -12,7 +12,7 @@ const YEAR = 12 * MONTH;
 const SECONDS = { ms: 0.001, s: 1, min: MINUTE, h: HOUR, d: DAY, w: 7 * DAY, mo: MONTH, y: YEAR };
 const DAY_SPANS = "1d 2d 3d 1w 2w 1mo 2mo 3mo 6mo 1y 2y 3y 5y 10y 20y 30y 50y 100y".split(" ");
 const CLOCK_SPANS = "1s 5s 15s 1min 5min 15min 30min 1h 3h 6h 12h".split(" ");
-const FIXED_STEPS = [1, 5, 15, MINUTE, 5 * MINUTE, 15 * MINUTE, HOUR, 3 * HOUR, 6 * HOUR, DAY, 2 * DAY, 7 * DAY];
+const FIXED_STEPS = [1, 5, 15, MINUTE, 5 * MINUTE, 15 * MINUTE, HOUR, 3 * HOUR, 6 * HOUR, DAY, 2 * DAY, 7 * DAY, 14 * DAY];
 const MONTH_STEPS = [1, 3, 6];
 const MONTH_NAMES = "Jan Feb Mar Apr May Jun Jul Aug Sep Oct Nov Dec".split(" ");
 /** A window's slider goes down to this share of the data. */
@@ -63,9 +63,9 @@ export function numberTicks(from, to, most) {
   return multiples(from, to, step).map((at) => ({ at, label: shortNumber(at) }));
 }
 
-/** @param {number} seconds @returns {string} As ISO 8601, to the second and without a zone. */
+/** @param {number} seconds @returns {string} As ISO 8601, to the millisecond and without a zone. */
 function iso(seconds) {
-  return new Date(Math.round(seconds) * 1000).toISOString().slice(0, -5);
+  return new Date(seconds * 1000).toISOString().slice(0, -1);
 }
 
 export class Timeline {
@@ -103,7 +103,8 @@ export class Timeline {
   text(at, length) {
     if (!this.isCalendar) return String(this.isWhole ? Math.round(at) : Number(at.toFixed(6)));
     const local = iso(at + this.offset(at));
-    return this.isDate || length > 20 * DAY ? local.split("T")[0] : local;
+    if (this.isDate || length > 20 * DAY) return local.split("T")[0];
+    return length > MINUTE ? local.split(".")[0] : local;
   }
 
   /** @param {string} span @returns {number} About its length, or 0 for a span in rows. */

@@ -6,7 +6,7 @@ import { groupTitle } from "./groups.js";
 import { toRequest } from "./question.js";
 
 /** @import {Answer, Dataset, Sample} from "./api.js" */
-/** @import {Scene} from "./drawing.js" */
+/** @import {Range, Scene} from "./drawing.js" */
 /** @import {Question} from "./question.js" */
 /** @import {Timeline} from "./time.js" */
 /** @typedef {{question: Question, dataset: Dataset, timeline: Timeline}} Asked */
@@ -59,7 +59,13 @@ export async function fetchView(asked, signal) {
   // Where both fail, it is the query's cause that is shown.
   sampling.catch(() => {});
   /** @type {Answer} */
-  const answer = await call("v1/query", request, signal);
+  const answer = await call("v1/query", request, signal).catch(async (error) => {
+    // A mistake in the filter is shown in the user's own text, without the condition for the groups.
+    if (!signal.aborted && panelGroups(question).length) {
+      await call("v1/query", { ...toRequest(question, dataset, []), limit: 0 }, signal);
+    }
+    throw error;
+  });
   const isCapped = answer.rows.splice(MOST_ANSWERS).length > 0;
   return { ...asked, answer, isCapped, sample: await sampling, isRough, milliseconds: performance.now() - began };
 }
@@ -86,7 +92,21 @@ export function scenesOf(view) {
     records: records.filter((_, place) => sample.groups[place] === panel),
     answers: marks.filter(({ row }) => row._group === group),
   }));
-  return panels.length ? panels : [whole];
+  return (panels.length ? panels : [whole]).map((scene) => ({ ...scene, leftOut: leftOut(scene, question) }));
+}
+
+/**
+ * @param {Omit<Scene, "leftOut">} scene
+ * @param {Question} question
+ * @returns {Range[]} About where no record can be an answer, because its window would reach beyond the data.
+ */
+function leftOut({ records, timeline, window }, { complete, start, end, back, ahead }) {
+  if (!complete) return [];
+  // A group's data, or a filter's, may begin later than the dataset's.
+  const first = start ? timeline.first : records.reduce((least, { time }) => Math.min(least, time), timeline.last);
+  const last = end ? timeline.last : records.reduce((most, { time }) => Math.max(most, time), timeline.first);
+  const before = back === "all" ? [] : [{ from: first, to: first + window.back }];
+  return [...before, ...(ahead === "all" ? [] : [{ from: last - window.ahead, to: last }])];
 }
 
 /** @param {View} view @returns {string} */
@@ -102,4 +122,17 @@ export function capText({ question, dataset, answer, isCapped }) {
   const order = question.sort ? `by ${question.sort}` : `up to ${answer.rows.at(-1)?.[dataset.time]}`;
   const ways = "Narrow the period or sort the table to see others; the download has them all.";
   return `Only the first ${counted(MOST_ANSWERS, "answer")} are shown, ${order}. ${ways}`;
+}
+
+/** @param {View} view @returns {string} Empty if there are answers. Otherwise, what may have left them all out. */
+export function emptyText({ question, dataset, answer }) {
+  if (answer.rows.length) return "";
+  if (!dataset.rows) return "The data has no rows.";
+  const limits = [
+    question.complete && "“Only windows within the data”",
+    question.where && "the filter",
+    (question.start || question.end) && "the period",
+    panelGroups(question).length && "the ticked groups",
+  ].filter(Boolean);
+  return limits.length ? `Try without ${new Intl.ListFormat("en", { type: "disjunction" }).format(limits.map(String))}.` : "No record has a score.";
 }
