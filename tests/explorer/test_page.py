@@ -90,6 +90,10 @@ def test_calendar_groups_have_their_names(visit, weather):
     expect(page[".panel h2"].first).to_have_text("August")
     page["#group-search"].fill("febr")
     expect(page["#group-count"]).to_contain_text("1 found")
+    page.enter(score="temp_max - lag(temp_max)", back="2y")
+    every = answers(f"{WEATHER} --score 'temp_max - lag(temp_max)' --back 2y --complete --by 'month(date)'")
+    months = re.findall(r"%3D\+(\d+)", page.tab.url)
+    assert page.rows() == [answer["_row"] for answer in every if str(int(answer["date"][5:7])) in months] != []
 
 
 NAMES = ["<img src=x onerror=alert(1)>", 'O\'Neil, "Jr"', "a = b", "007", ""]

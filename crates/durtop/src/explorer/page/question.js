@@ -78,9 +78,14 @@ export function toRequest(question, dataset, groups = question.group) {
   const { score, k, back, ahead, start, end, sort, lowest, complete, by } = question;
   const conditions = by.length ? groups.map((group) => conditionOf(group, by, dataset)) : [];
   const filter = question.where.trim();
-  const inGroups = conditions.join(" or ");
+  // A filter is far cheaper, and for plain columns leaves a group's answers as they are. On a part of a date, it
+  // would also take records out of their series.
+  const isOfColumns = by.every((entry) => columnOf(entry, dataset));
+  const inGroups = isOfColumns ? conditions.join(" or ") : "";
+  const having = isOfColumns ? "" : conditions.join(" or ");
   const where = filter && inGroups ? `(${filter}) and (${inGroups})` : filter || inGroups;
-  const fields = { dataset: question.dataset, score, k, back, ahead, lowest, complete, by, where, start, end, sort };
+  const window = { k, back, ahead, lowest, complete };
+  const fields = { dataset: question.dataset, score, ...window, by, where, having, start, end, sort };
   const isGiven = (/** @type {string | boolean | string[]} */ value) => value === true || (value && value.length > 0);
   return Object.fromEntries(Object.entries(fields).filter(([, value]) => isGiven(value)));
 }
@@ -112,11 +117,10 @@ export function columnOf(entry, dataset) {
 }
 
 /**
- * A record's rivals are all in its group, so this filter leaves the group's answers as they are.
  * @param {string} group
  * @param {string[]} by
  * @param {Dataset} dataset
- * @returns {string}
+ * @returns {string} The condition that a group's records meet.
  */
 function conditionOf(group, by, dataset) {
   const tests = valuesOf(group, by, dataset).map((value, place) => {
