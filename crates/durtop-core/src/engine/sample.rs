@@ -101,7 +101,7 @@ impl Sampler {
     }
 
     /// For each of the named groups, or else once for all the records, enough of those in `times` to
-    /// look like all of them in so many columns of a plot: see [`thin`].
+    /// look like all of them in so many columns of a plot. `thin` chooses them.
     pub fn scatter(
         &self,
         table: &Table,
