@@ -19,6 +19,8 @@ const CONNECT_TIMEOUT: Duration = Duration::from_secs(5);
 const STREAM_WINDOW_BYTES: u32 = 4 << 20;
 /// Far more than one stream's, so that answers which lie unread do not stall the other calls.
 const CONNECTION_WINDOW_BYTES: u32 = 1 << 30;
+/// As large as a message of rows. Under HTTP/2's default, one would take 64 writes.
+const FRAME_BYTES: u32 = 1 << 20;
 /// Pings find a dead server during a silent call. More frequent ones would find it sooner, at the
 /// cost of traffic.
 const KEEP_ALIVE_INTERVAL: Duration = Duration::from_secs(10);
@@ -110,6 +112,7 @@ impl Builder {
             .connect_timeout(CONNECT_TIMEOUT)
             .initial_stream_window_size(STREAM_WINDOW_BYTES)
             .initial_connection_window_size(CONNECTION_WINDOW_BYTES)
+            .max_frame_size(FRAME_BYTES)
             .http2_keep_alive_interval(KEEP_ALIVE_INTERVAL);
         let has_tls_settings = self.authority.is_some() || self.identity.is_some();
         match endpoint.uri().scheme_str() {

@@ -26,8 +26,8 @@ pub const STREAM_WINDOW: u32 = 4 << 20;
 pub const CONNECTION_WINDOW: u32 = 1 << 30;
 /// Between nodes, a page with one huge row or a call with many probes must still get through.
 pub const MAX_NODE_MESSAGE: usize = 1 << 30;
-/// As large as a message of rows, so that one takes one write.
-const FRAME_BYTES: u32 = 1 << 20;
+/// As large as a message of rows, so that one takes one write. The receiver sets it, on each side.
+pub const FRAME_BYTES: u32 = 1 << 20;
 /// Each cancelled query resets a stream, and the default of 20 takes a burst of them for an attack.
 const PENDING_RESETS: usize = 4_096;
 /// Pings find callers that have vanished. The wait is long, because a client that is paused in a

@@ -38,6 +38,27 @@ pub fn avoid_huge_pages() {
     }
 }
 
+/// Lets the system's allocator keep about so much of the medium blocks that are freed. By itself,
+/// glibc gives them back at once, and a long answer then faults thousands of pages in again.
+#[allow(unsafe_code)]
+#[cfg(all(target_os = "linux", target_env = "gnu"))]
+fn keep_medium_blocks(idle_bytes: usize) {
+    /// The limit holds for each of its arenas, of which it makes up to this many for each core.
+    const ARENAS_PER_CORE: usize = 8;
+
+    let cores = std::thread::available_parallelism().map_or(1, usize::from);
+    let for_each_arena = (idle_bytes / (ARENAS_PER_CORE * cores)).max(2 * MEDIUM_BYTES);
+    // A block that is mapped by itself is never kept.
+    let settings = [
+        (libc::M_MMAP_THRESHOLD, 2 * MEDIUM_BYTES),
+        (libc::M_TRIM_THRESHOLD, for_each_arena),
+    ];
+    for (setting, bytes) in settings {
+        // SAFETY: the call takes no pointer. If it fails, the setting stays as it was.
+        unsafe { libc::mallopt(setting, bytes.try_into().unwrap_or(libc::c_int::MAX)) };
+    }
+}
+
 pub struct Allocator {
     /// About how much has been freed since the last purge, and not used again.
     idle_bytes: AtomicUsize,
@@ -55,6 +76,8 @@ impl Allocator {
 
     pub fn keep_at_most(&self, idle_bytes: usize) {
         self.most_idle_bytes.store(idle_bytes, Ordering::Relaxed);
+        #[cfg(all(target_os = "linux", target_env = "gnu"))]
+        keep_medium_blocks(idle_bytes);
     }
 
     #[inline]

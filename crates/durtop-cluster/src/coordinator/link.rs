@@ -15,7 +15,7 @@ use tonic::Request;
 use tonic::metadata::AsciiMetadataValue;
 use tonic::transport::{Channel, ClientTlsConfig, Endpoint};
 
-use crate::server::{CONNECTION_WINDOW, MAX_NODE_MESSAGE, STREAM_WINDOW};
+use crate::server::{CONNECTION_WINDOW, FRAME_BYTES, MAX_NODE_MESSAGE, STREAM_WINDOW};
 use crate::status::reason;
 
 /// A worker that takes longer to answer a check is taken for frozen or cut off. Checks never wait
@@ -132,6 +132,7 @@ fn endpoint(
         .connect_timeout(CHECK_TIMEOUT)
         .initial_stream_window_size(STREAM_WINDOW)
         .initial_connection_window_size(CONNECTION_WINDOW)
+        .max_frame_size(FRAME_BYTES)
         .http2_keep_alive_interval(PING_EVERY);
     match &credentials.tls {
         Some(tls) => endpoint.tls_config(tls.clone().domain_name(host_of(name).unwrap_or(name))),
