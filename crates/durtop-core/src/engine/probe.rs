@@ -5,7 +5,7 @@ use std::ops::Range;
 use super::{Engine, Mark, Rival};
 use crate::error::Result;
 use crate::index::LEAF;
-use crate::problem::TopK;
+use crate::problem::{TopK, rough_difference};
 use crate::search::{ANY_SCORE, Count, Counted, SlidingBest};
 use crate::time::{Direction, Interval, Length, Span, Time};
 
@@ -69,7 +69,7 @@ impl Engine<'_> {
             found.resize(found.len() + probes.len(), ProbeCount::default());
             return Ok(());
         }
-        let mut near = group.clone();
+        let mut near = self.likely_rows(&group, probes);
         let mut count_of = |engine: &Self, probe: &Probe| Count {
             rows: engine.probed_rows(&group, probe, direction, &mut near),
             bar: probe.bar.max(ANY_SCORE),
@@ -143,7 +143,7 @@ impl Engine<'_> {
             .map(|probe| probe.bar)
             .fold(f64::INFINITY, f64::min);
         let mut sliding = SlidingBest::new(lowest_bar.max(ANY_SCORE));
-        let mut near = group.clone();
+        let mut near = self.likely_rows(&group, probes);
         for probe in probes {
             let rows = self.probed_rows(&group, probe, direction, &mut near);
             let best = sliding.of(&mut self.search, rows.clone());
@@ -177,6 +177,22 @@ impl Engine<'_> {
     fn scored_rows(&self, probe: &Probe, rows: &Range<usize>) -> u32 {
         let places = probe.most_rows.and(self.places.as_ref());
         places.map_or(0, |places| places.count(rows) as u32)
+    }
+
+    /// Where the first probe's rows would be if the group were spread evenly over the table's times.
+    /// It reads none of the group's rows, each of which would miss the cache.
+    #[inline]
+    fn likely_rows(&self, group: &Range<usize>, probes: &[Probe]) -> Range<usize> {
+        let (true, Some(probe), Some(all)) =
+            (group.len() > LEAF, probes.first(), self.table.extent())
+        else {
+            return group.clone();
+        };
+        let row_at = |time: Time| {
+            let share = rough_difference(time, all.from) / rough_difference(all.to, all.from);
+            group.start + ((share * group.len() as f64) as usize).min(group.len())
+        };
+        row_at(probe.times.from)..row_at(probe.times.to)
     }
 
     /// Those of a group's rows that a probe looks at. The ends of its times are looked for from

@@ -197,7 +197,7 @@ impl Problem {
 /// `a - b`, near enough for a guess. It goes through 64-bit halves, because converting a 128-bit
 /// integer to a float is a library call.
 #[inline]
-fn rough_difference(a: Time, b: Time) -> f64 {
+pub(crate) fn rough_difference(a: Time, b: Time) -> f64 {
     const TWO_TO_THE_64: f64 = 18_446_744_073_709_551_616.0;
     let difference = a.saturating_sub(b);
     if let Ok(small) = i64::try_from(difference) {
