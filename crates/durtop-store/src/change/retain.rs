@@ -6,7 +6,7 @@
 use std::time::SystemTime;
 
 use durtop_core::Result;
-use durtop_core::internal::{Direction, Interval, Selection, SelectionText, Time};
+use durtop_core::internal::{Direction, ExactColumn, Interval, Selection, SelectionText, Time};
 
 use super::delete::{Deleted, delete_chosen};
 use crate::catalog::Catalog;
@@ -25,12 +25,28 @@ pub async fn expire(
     snapshot: &Snapshot,
 ) -> Result<Option<Deleted>> {
     let now = Time::from(unix_millis(SystemTime::now())) * NANOS_PER_MILLI;
-    if overdue_times(snapshot, now)?.is_empty() {
+    let Some(mut last) = last_time(snapshot, now)? else {
         return Ok(None);
+    };
+    if overdue_times(snapshot, last)?.is_empty() {
+        return Ok(None);
+    }
+    // A time that stands alone, more than the span after all the others, may be mistyped too. It
+    // counts once another has come near it.
+    let horizon = horizon(snapshot, last)?;
+    if let Some(previous) = previous_time(snapshot, reader, Interval::new(horizon, last)).await?
+        && previous < horizon
+    {
+        last = previous;
+        if overdue_times(snapshot, last)?.is_empty() {
+            return Ok(None);
+        }
     }
     let choose = |base: &Snapshot| {
         let mut selection = Selection::new(SelectionText::default(), &base.schema, &|_| Ok(None))?;
-        selection.interval = overdue_times(base, now)?;
+        // The dataset may have been replaced meanwhile, by one with earlier times.
+        let last = last_time(base, now)?.map_or(last, |own| own.min(last));
+        selection.interval = overdue_times(base, last)?;
         Ok(selection)
     };
     delete_chosen(catalog, reader, &snapshot.name, choose)
@@ -38,25 +54,55 @@ pub async fn expire(
         .map(Some)
 }
 
-/// The times whose rows are to go.
-fn overdue_times(snapshot: &Snapshot, now: Time) -> Result<Interval> {
+/// The first and last time of each segment.
+fn known_times(snapshot: &Snapshot) -> impl Iterator<Item = Time> {
+    let segments = snapshot.dataset.segments.iter();
+    segments.flat_map(|segment| [segment.first, segment.last])
+}
+
+/// The time that the span is counted back from, if the dataset has a span to retain. It is never in
+/// the future: one row with a mistyped year must not make all the others old.
+fn last_time(snapshot: &Snapshot, now: Time) -> Result<Option<Time>> {
+    if snapshot.dataset.retain.is_empty() {
+        return Ok(None);
+    }
+    let has_future = snapshot.schema.clock("")?.kind().is_temporal();
+    Ok(known_times(snapshot)
+        .filter(|&time| time <= now || !has_future)
+        .max())
+}
+
+/// The start of the span.
+fn horizon(snapshot: &Snapshot, last: Time) -> Result<Time> {
+    let clock = snapshot.schema.clock("")?;
+    Ok(clock.shift(last, clock.span(&snapshot.dataset.retain)?, Direction::Back))
+}
+
+/// Any time in `span` but its last, or else the latest before it. Mostly the manifest knows one.
+async fn previous_time(
+    snapshot: &Snapshot,
+    reader: &Reader,
+    span: Interval,
+) -> Result<Option<Time>> {
+    let mut previous = known_times(snapshot).filter(|&time| time < span.to).max();
+    for segment in snapshot.segments_in(Interval::new(span.to, span.to)) {
+        if segment.first < span.to && previous < Some(span.from) {
+            let rows = reader.read_segment(snapshot, segment).await?;
+            let times = ExactColumn::of(rows.column(snapshot.schema.time))?;
+            let earlier = times.first_from(0..rows.num_rows(), rows.num_rows(), span.to);
+            previous = previous.max(earlier.checked_sub(1).map(|row| times.at(row)));
+        }
+    }
+    Ok(previous)
+}
+
+/// The times whose rows are to go, counting back from `last`.
+fn overdue_times(snapshot: &Snapshot, last: Time) -> Result<Interval> {
     let dataset = &snapshot.dataset;
     let Some(extent) = snapshot.extent().filter(|_| !dataset.retain.is_empty()) else {
         return Ok(Interval::EMPTY);
     };
-    let clock = snapshot.schema.clock("")?;
-    // One row with a mistyped year must not make all the others old.
-    let known_times = dataset
-        .segments
-        .iter()
-        .flat_map(|segment| [segment.first, segment.last]);
-    let Some(last) = known_times
-        .filter(|&time| time <= now || !clock.kind().is_temporal())
-        .max()
-    else {
-        return Ok(Interval::EMPTY);
-    };
-    let horizon = clock.shift(last, clock.span(&dataset.retain)?, Direction::Back);
+    let horizon = horizon(snapshot, last)?;
     let limit = horizon.saturating_sub(last.saturating_sub(horizon) / SLACK_DIVISOR);
     if extent.from >= limit {
         return Ok(Interval::EMPTY);
@@ -88,11 +134,8 @@ mod tests {
         let mut dataset = dataset(&[], segments);
         dataset.schema.fields[TIME].kind = kind;
         dataset.retain = span.into();
-        overdue_times(
-            &Snapshot::new("d".into(), 1, String::new(), dataset).unwrap(),
-            now,
-        )
-        .unwrap()
+        let snapshot = Snapshot::new("d".into(), 1, String::new(), dataset).unwrap();
+        overdue_times(&snapshot, last_time(&snapshot, now).unwrap().unwrap()).unwrap()
     }
 
     #[test]

@@ -247,3 +247,30 @@ async fn a_row_is_found_in_the_snapshot_that_added_it_or_else_in_the_oldest_left
         .unwrap();
     assert_eq!([oldest.version, latest.version], [20, 21]);
 }
+
+#[tokio::test]
+async fn a_lone_time_far_ahead_ages_no_rows_until_another_comes_near_it() {
+    for is_in_one_segment in [false, true] {
+        let store = Store::on(Arc::new(InMemory::new()));
+        let kept_after = async |pairs: &[(i64, i64)]| {
+            append(&store, "", "100", pairs).await;
+            store
+                .expire(&store.latest("d").await.unwrap())
+                .await
+                .unwrap();
+            rows(&store, "d")
+                .await
+                .iter()
+                .map(|row| row.time)
+                .collect::<Vec<_>>()
+        };
+        let first = [(0, 0), (50, 0), (9_000, 0)];
+        let (early, late) = first.split_at(if is_in_one_segment { 0 } else { 2 });
+        if !early.is_empty() {
+            kept_after(early).await;
+        }
+        assert_eq!(kept_after(late).await, [0, 50, 9_000]);
+        assert_eq!(kept_after(&[(140, 0)]).await, [50, 140, 9_000]);
+        assert_eq!(kept_after(&[(9_010, 0)]).await, [9_000, 9_010]);
+    }
+}
