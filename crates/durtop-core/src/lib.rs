@@ -82,13 +82,13 @@ pub mod internal {
     pub use crate::parts::{Batches, Part, Parts, PartsTable};
     /// Numbers as a sentence prints them.
     pub mod printed {
-        pub use crate::printed::{alike, distance, narrowed, text};
+        pub use crate::printed::{Precision, narrowed, text};
     }
     pub use crate::query::Query;
     pub use crate::schema::{Field, RESERVED, ROW, Schema, find_column, listed};
     pub use crate::search::ANY_SCORE;
     pub use crate::selection::{Selection, SelectionText};
-    pub use crate::series::{Carry, Placed, Preparation, Prepared};
+    pub use crate::series::{Carry, Placed, Preparation, Prepared, rolling_spans};
     pub use crate::shard::{Shard, shards_in};
     pub use crate::stop::{Pool, Served, Share, Stop, Turns};
     pub use crate::table::{

@@ -1,11 +1,15 @@
 //! Numbers as a sentence prints them: without the noise of binary arithmetic, or of 32-bit storage.
 
+use std::ops::RangeInclusive;
+
 use crate::bounds::Bounds;
 
 /// Enough for any measurement.
 const DIGITS: i32 = 12;
 /// From here on, rounding to that many digits would change the whole part.
 const PRINTED_IN_FULL: f64 = 1e12;
+/// Beyond these, 32-bit floats lose digits or skip whole numbers, which a sentence should not round.
+const SINGLE_SIZES: RangeInclusive<f32> = f32::MIN_POSITIVE..=16_777_216.0;
 /// Floats that round alike are fewer than this many steps apart.
 const MOST_STEPS_APART: u64 = 1 << 17;
 /// The arithmetic that guesses where they end is off by fewer steps than this.
@@ -27,56 +31,96 @@ pub fn narrowed(value: f64) -> Option<f64> {
     has_tail.then(|| single.to_string().parse().ok())?
 }
 
-/// The number that is printed for a value.
-pub fn rounded(value: f64) -> f64 {
-    narrowed(value).unwrap_or_else(|| to_digits(value))
+/// How finely numbers are printed. A higher value never prints lower, so those that print alike are a
+/// range with no other in it.
+#[derive(Clone, Copy, Debug, PartialEq, Eq)]
+pub enum Precision {
+    /// To twelve digits.
+    Double,
+    /// As the nearest 32-bit float is written. It suits what is worked out from such floats.
+    Single,
 }
 
-pub fn text(value: f64) -> String {
+impl Precision {
+    /// The nearest 32-bit float, unless the value is printed as a 64-bit one.
+    fn single(self, value: f64) -> Option<f32> {
+        let single = value as f32;
+        (self == Self::Single && SINGLE_SIZES.contains(&single.abs())).then_some(single)
+    }
+
+    /// The number that is printed for a value.
+    fn rounded(self, value: f64) -> f64 {
+        match self.single(value) {
+            Some(single) => single.to_string().parse().unwrap_or(value),
+            None => to_digits(value),
+        }
+    }
+
+    pub fn text(self, value: f64) -> String {
+        exact_text(self.rounded(value))
+    }
+
+    /// How far apart two values are as they are printed, in no more places than they have.
+    pub fn distance(self, a: f64, b: f64) -> f64 {
+        let places = |value: f64| {
+            value
+                .to_string()
+                .split_once('.')
+                .map_or(0, |(_, fraction)| fraction.len())
+        };
+        let [a, b] = [a, b].map(|value| self.rounded(value));
+        let places = places(a).max(places(b));
+        let distance = (a - b).abs();
+        format!("{distance:.places$}").parse().unwrap_or(distance)
+    }
+
+    /// The least and the greatest value that print as this one does.
+    pub fn alike(self, value: f64) -> Bounds {
+        let printed = self.rounded(value).abs();
+        if printed == 0.0 || printed > PRINTED_IN_FULL {
+            return Bounds::new(value, value);
+        }
+        let (low, high) = match self.single(value.abs()) {
+            Some(single) => (
+                last_rounding_to(single, single.next_down()),
+                last_rounding_to(single, single.next_up()),
+            ),
+            None => (last_alike(printed, -1), last_alike(printed, 1)),
+        };
+        if value < 0.0 {
+            Bounds::new(-high, -low)
+        } else {
+            Bounds::new(low, high)
+        }
+    }
+}
+
+/// A number that has been rounded already.
+fn exact_text(value: f64) -> String {
     if value == 0.0 {
         // Also for negative zero.
         return "0".to_owned();
     }
-    let rounded = rounded(value);
-    let reads_well_in_full = (1e-6..1e16).contains(&rounded.abs());
+    let reads_well_in_full = (1e-6..1e16).contains(&value.abs());
     if reads_well_in_full {
-        rounded.to_string()
+        value.to_string()
     } else {
-        format!("{rounded:e}")
+        format!("{value:e}")
     }
 }
 
-/// How far apart two values are as they are printed, in no more places than they have.
-pub fn distance(a: f64, b: f64) -> f64 {
-    let places = |value: f64| {
-        value
-            .to_string()
-            .split_once('.')
-            .map_or(0, |(_, fraction)| fraction.len())
-    };
-    let [a, b] = [a, b].map(rounded);
-    let places = places(a).max(places(b));
-    let distance = (a - b).abs();
-    format!("{distance:.places$}").parse().unwrap_or(distance)
+/// A value of which it is not known how it was stored.
+pub fn text(value: f64) -> String {
+    exact_text(narrowed(value).unwrap_or_else(|| to_digits(value)))
 }
 
-/// The least and the greatest value that print as this one does.
-pub fn alike(value: f64) -> Bounds {
-    let printed = rounded(value).abs();
-    if printed == 0.0 || printed > PRINTED_IN_FULL {
-        return Bounds::new(value, value);
-    }
-    let mut low = last_alike(printed, -1);
-    let mut high = last_alike(printed, 1);
-    let single = f64::from(printed as f32);
-    if narrowed(single) == Some(printed) {
-        low = low.min(single);
-        high = high.max(single);
-    }
-    if value < 0.0 {
-        Bounds::new(-high, -low)
-    } else {
-        Bounds::new(low, high)
+/// On the way from a 32-bit float to its neighbour, the last value that rounds to it.
+fn last_rounding_to(single: f32, neighbour: f32) -> f64 {
+    let middle = f64::from(single).midpoint(neighbour.into());
+    match middle as f32 == single {
+        true => middle,
+        false if neighbour < single => middle.next_up(),
+        false => middle.next_down(),
     }
 }
 
@@ -131,8 +175,12 @@ mod tests {
 
     #[test]
     fn a_distance_is_that_of_the_printed_numbers() {
+        let distance = |a, b| Precision::Double.distance(a, b);
         assert_eq!(distance(82.039_999_999_999_99, 80.960_000_000_000_01), 1.08);
-        assert_eq!(distance(35.5_f32.into(), 35.6_f32.into()), 0.1);
+        assert_eq!(
+            Precision::Single.distance(35.5_f32.into(), 35.6_f32.into()),
+            0.1
+        );
         assert_eq!(distance(100_000.1, 100_000.0), 0.1);
         assert_eq!(distance(0.3, 0.1 + 0.2), 0.0);
     }
@@ -151,12 +199,23 @@ mod tests {
             2.0 / 3.0,
             0.0,
         ];
-        for value in values.into_iter().chain([35.6_f32.into(), -1.1_f32 as f64]) {
-            let Bounds { low, high } = alike(value);
-            assert!(low <= value && value <= high, "{value}");
-            assert_eq!([text(low), text(high)], [text(value), text(value)]);
-            assert_ne!(text(low.next_down()), text(value));
-            assert_ne!(text(high.next_up()), text(value));
+        let near_singles = [
+            35.6,
+            35.599_999,
+            35.6_f32.into(),
+            -1.1_f32 as f64,
+            43_210.1_f32.into(),
+        ];
+        for precision in [Precision::Double, Precision::Single] {
+            let text = |value| precision.text(value);
+            for value in values.into_iter().chain(near_singles) {
+                let Bounds { low, high } = precision.alike(value);
+                assert!(low <= value && value <= high, "{value}");
+                let inside = [low, low.midpoint(high), high].map(text);
+                assert!(inside.iter().all(|own| *own == text(value)), "{inside:?}");
+                assert_ne!(text(low.next_down()), text(value));
+                assert_ne!(text(high.next_up()), text(value));
+            }
         }
     }
 }

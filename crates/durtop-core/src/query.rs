@@ -7,6 +7,7 @@ use crate::expr::{Node, parse, split_list, tidied};
 use crate::filter::Filter;
 use crate::grouping::Grouping;
 use crate::having::{Having, MARGIN};
+use crate::printed::Precision;
 use crate::question::{Question, Ties, given};
 use crate::schema::{RESERVED, Schema};
 use crate::scope::{Ranges, Scope};
@@ -31,6 +32,8 @@ pub struct Query {
     pub having: Option<Having>,
     /// The zone in which timestamps are read and shown.
     pub zone: Zone,
+    /// How a sentence prints its scores.
+    pub precision: Precision,
     /// With one, the columns of everything else here are those of its records.
     pub preparation: Option<Arc<Preparation>>,
     pub(crate) score: Score,
@@ -141,6 +144,23 @@ fn min_history_of(question: &Question, clock: &Clock) -> Result<Option<Length>> 
     Ok(length.filter(|&length| length != Length::ZERO && length != Length::Rows(0)))
 }
 
+/// A score is no more precise than the columns that it is worked out from.
+fn precision_of(score: &str, dataset: &Schema) -> Precision {
+    let mut precision = Precision::Double;
+    if let Ok(expr) = parse(score) {
+        expr.columns(true, &mut |name, is_number| {
+            if is_number
+                && dataset
+                    .find(name)
+                    .is_ok_and(|column| dataset.field(column).has_single_floats())
+            {
+                precision = Precision::Single;
+            }
+        });
+    }
+    precision
+}
+
 impl Query {
     /// `ranges` is asked only for the columns under `minmax`.
     pub fn new(
@@ -174,6 +194,7 @@ impl Query {
         });
         Ok(Self {
             by: by?,
+            precision: precision_of(&question.score, schema),
             min_history: min_history_of(&question, &window.clock)?,
             having: having?,
             question,

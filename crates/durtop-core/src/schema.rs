@@ -46,6 +46,13 @@ pub struct Field {
 }
 
 impl Field {
+    /// Were some of its values 32-bit floats?
+    pub fn has_single_floats(&self) -> bool {
+        self.notation
+            .as_ref()
+            .is_some_and(|notation| notation.single_floats)
+    }
+
     pub fn new(name: impl Into<String>, kind: Kind) -> Self {
         Self {
             name: name.into(),

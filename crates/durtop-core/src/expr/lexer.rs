@@ -53,7 +53,7 @@ fn take_token<'a>(rest: &mut &'a str, first: char) -> std::result::Result<Token<
         return match number.parse::<f64>() {
             Ok(_) => Ok(Token::Number(number)),
             Err(_) => Err(format!(
-                "{number} is not a number; put a column's name in double quotes"
+                "{number} is not a number; put a column's name in double quotes, and a span in single ones"
             )),
         };
     }

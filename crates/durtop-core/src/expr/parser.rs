@@ -229,6 +229,16 @@ impl<'a> Parser<'a> {
         Ok(Expr::new(at, Node::Chain(base.into(), power)))
     }
 
+    fn follows_bracket(&self) -> bool {
+        matches!(
+            self.tokens[..self.next].last(),
+            Some(Located {
+                token: Token::Symbol("("),
+                ..
+            })
+        )
+    }
+
     fn atom(&mut self) -> Result<Expr> {
         let Located { at, token } = self.tokens[self.next].clone();
         let starts_atom = match token {
@@ -236,6 +246,9 @@ impl<'a> Parser<'a> {
             Token::Symbol(symbol) => symbol == "(" || symbol == "[",
             _ => true,
         };
+        if matches!(token, Token::Symbol("*")) && self.follows_bracket() {
+            return Err(self.fault("expected a column; the number of a period's rows is _count"));
+        }
         if !starts_atom {
             return Err(self.fault("expected a column, a number or \"(\""));
         }

@@ -225,10 +225,11 @@ impl FilterBinder<'_> {
             (Side::Text(_) | Side::Numeric, Side::Column(..)) => {
                 self.compare_plain(right, comparison.mirrored(), left)
             }
-            (Side::Column(column, Kind::Float), _)
-                if let Some(meanings) = self.single_float_meanings(column, right) =>
-            {
+            _ if let Some(meanings) = self.single_float_meanings(left, right) => {
                 self.compare_with_either(left, comparison, right, meanings)
+            }
+            _ if let Some(meanings) = self.single_float_meanings(right, left) => {
+                self.compare_with_either(right, comparison.mirrored(), left, meanings)
             }
             (Side::Column(column, kind), _) => match self.exact_operand(kind, right, right_side)? {
                 Some(operand) => Ok(Filter::Exact(column, comparison, operand)),
@@ -240,13 +241,27 @@ impl FilterBinder<'_> {
 
     /// The two values that stand for a literal in a column with 32-bit floats: its nearest float of each
     /// size. That is so only if the literal is how such a float prints.
-    fn single_float_meanings(&self, column: usize, literal: &Expr) -> Option<Bounds> {
-        let notation = self.binder.schema.field(column).notation.as_ref()?;
-        let double = float_literal(literal).filter(|_| notation.single_floats)?;
+    fn single_float_meanings(&self, value: &Expr, literal: &Expr) -> Option<Bounds> {
+        let double = float_literal(literal).filter(|_| self.is_single_float(value))?;
         let single = double as f32;
         let widened = f64::from(single);
         (widened != double && single.to_string().parse() == Ok(double))
             .then(|| Bounds::new(widened.min(double), widened.max(double)))
+    }
+
+    /// Is it the cell of a column with 32-bit floats, but for its sign?
+    fn is_single_float(&self, value: &Expr) -> bool {
+        match &value.node {
+            Node::Column(name) => self.binder.column(value, name).is_ok_and(|column| {
+                let field = self.binder.schema.field(column);
+                field.kind == Kind::Float && field.has_single_floats()
+            }),
+            Node::Negate(inner) => self.is_single_float(inner),
+            Node::Call(name, items) if matches!(name.as_str(), "abs" | "min" | "max") => {
+                items.iter().all(|item| self.is_single_float(item))
+            }
+            _ => false,
+        }
     }
 
     /// Compares with a literal that equals both ends of `meanings`.

@@ -434,7 +434,9 @@ fn no_such_function(name: &str) -> String {
         .chain(date_parts)
         .chain(series::function_names())
         .collect();
-    let hint = match nearest(names.iter().copied(), name) {
+    // By its letters, `rolling_mean` is nearer to `rolling_max` than to what it means.
+    let meant = name.replace("mean", "avg").replace("average", "avg");
+    let hint = match nearest(names.iter().copied(), &meant) {
         Some(near) => format!("did you mean {near}?"),
         None => format!("the functions are {}", names.join(", ")),
     };

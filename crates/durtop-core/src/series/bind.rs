@@ -14,6 +14,7 @@ use crate::expr::{Expr, Node, parse};
 use crate::filter::Filter;
 use crate::grouping::{Grouping, plain_column};
 use crate::kind::Kind;
+use crate::notation::Notation;
 use crate::question::{Question, given};
 use crate::schema::{Field, Schema};
 use crate::scope::Scope;
@@ -96,15 +97,17 @@ impl Preparation {
         if !has_periods && dataset.time == dataset.row() {
             schema.time = schema.row();
         }
+        let row = schema.row();
         let number_of = |column: usize| match plain.iter().position(|&known| known == column) {
             Some(place) if has_periods => 1 + place,
-            _ if column == dataset.row() => schema.row(),
+            _ if column == dataset.row() => row,
             _ => column,
         };
         let name_of = |entry: &&str| match plain_column(entry, dataset) {
             Some(column) => schema.field(number_of(column)).name.clone(),
             None => (*entry).to_owned(),
         };
+        let by_entries = entries.iter().map(name_of).collect();
         let source_filter = given("where", &question.filter, |text| source.filter(text))?;
         let aggregates = calls.aggregates.iter().map(|call| {
             let argument = call.bind(source, |binder, expr| {
@@ -113,8 +116,11 @@ impl Preparation {
             Ok((call.function, argument))
         });
         let aggregates = aggregates.collect::<Result<Vec<_>>>()?;
+        for (column, (summary, argument)) in (shown..).zip(&aggregates) {
+            schema.fields[column].notation = picked_notation(*summary, argument, dataset);
+        }
         let mut preparation = Self {
-            by_entries: entries.iter().map(name_of).collect(),
+            by_entries,
             by: plain
                 .iter()
                 .map(|&column| Source::Stored(number_of(column)))
@@ -162,6 +168,9 @@ impl Preparation {
             let kind = stage.kind(&self.schema);
             let notation = match (stage.function, stage.argument.stored()) {
                 (Function::Lag(_), Some(own)) => self.schema.field(own).notation.clone(),
+                (Function::Rolling(summary, _), _) => {
+                    picked_notation(summary, &stage.argument, &self.schema)
+                }
                 _ => None,
             };
             let field = &mut Arc::make_mut(&mut self.schema).fields[column];
@@ -221,6 +230,18 @@ impl<F> Call<'_, F> {
             .bind(self.text, &self.argument, bind)
             .map_err(|error| error.within(self.place.name()))
     }
+}
+
+/// A summary that picks one of a column's 32-bit floats compares with a literal as they do.
+fn picked_notation(summary: Summary, argument: &Source, schema: &Schema) -> Option<Notation> {
+    let picks_a_cell = matches!(
+        summary,
+        Summary::Min | Summary::Max | Summary::First | Summary::Last
+    );
+    (picks_a_cell && schema.field(argument.stored()?).has_single_floats()).then(|| Notation {
+        single_floats: true,
+        ..Notation::default()
+    })
 }
 
 /// The argument of a sum, a count or the like. Anything can be counted, and the others need numbers.

@@ -4,7 +4,7 @@
 use super::stage::Function;
 use super::tally::Summary;
 use crate::error::{Error, Result, quoted};
-use crate::expr::{Expr, Node, fault};
+use crate::expr::{Expr, Node, fault, parse};
 use crate::schema::Schema;
 use crate::time::{Clock, Length};
 
@@ -67,7 +67,8 @@ pub fn misplaced(name: &str, arguments: &[Expr]) -> Option<String> {
     }
     let summary = aggregate_of(name, arguments)?;
     let mut message = format!(
-        "{name} of one value is an aggregate: it needs periods, as in --per 1mo, and cannot be in --where"
+        "{name} of one value is an aggregate: it needs periods, as in --per 1mo, and cannot be in --where, \
+         which chooses rows; --having chooses periods"
     );
     if let Some((rolling, _)) = ROLLING.iter().find(|(_, rolling)| *rolling == summary) {
         message += &format!("; for a moving one, write {rolling}(x, '3d')");
@@ -86,6 +87,26 @@ pub fn first_call(expr: &mut Expr) -> Option<(usize, String)> {
         return Some((expr.at, name.clone()));
     }
     expr.parts().into_iter().find_map(first_call)
+}
+
+/// The spans of the rolling functions in a text, as they are written.
+pub fn rolling_spans(text: &str) -> Vec<String> {
+    fn collect(expr: &mut Expr, spans: &mut Vec<String>) {
+        if let Node::Call(name, arguments) = &expr.node
+            && named(&ROLLING, name).is_some()
+            && let Some(Node::Text(span)) = arguments.get(1).map(|argument| &argument.node)
+        {
+            spans.push(span.clone());
+        }
+        expr.parts()
+            .into_iter()
+            .for_each(|part| collect(part, spans));
+    }
+    let mut spans = Vec::new();
+    if let Ok(mut expr) = parse(text) {
+        collect(&mut expr, &mut spans);
+    }
+    spans
 }
 
 /// The option that an expression is the text of.

@@ -20,7 +20,7 @@ mod tally;
 use std::cell::Cell;
 use std::sync::Arc;
 
-pub use calls::{function_names, misplaced};
+pub use calls::{function_names, misplaced, rolling_spans};
 pub use carry::Carry;
 
 use self::carry::Tail;

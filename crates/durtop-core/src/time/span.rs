@@ -130,7 +130,7 @@ impl Span {
             None => Ok(Self::Fixed(count)),
             Some(_) if !kind.is_temporal() => Err(
                 "has a unit, but time is plain numbers: write a bare number, or load the time with \
-                 --time-unit if it counts from 1970, or with --time-format %Y%m%d if it is dates",
+                 --time-unit if it counts from 1970, or with --time-format %Y%m%d or the like if it is dates",
             ),
             Some(Unit::Days(each)) => calendar_length(count, each, MOST_DAYS).map(Self::Days),
             Some(Unit::Months(each)) => calendar_length(count, each, MOST_MONTHS).map(Self::Months),

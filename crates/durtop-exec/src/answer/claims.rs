@@ -7,7 +7,7 @@
 use arrow_array::ArrayRef;
 use durtop_core::Result;
 use durtop_core::internal::Direction::{Ahead, Back};
-use durtop_core::internal::{ANY_SCORE, Direction, Interval, Sides, Span, Time, printed};
+use durtop_core::internal::{ANY_SCORE, Direction, Interval, Sides, Span, Time};
 
 use super::candidate::{Candidate, by_group};
 use super::counts::{Counts, Narrowing};
@@ -43,7 +43,7 @@ struct Subjects<'a> {
 pub async fn claims(rounds: Rounds<'_>, answers: &[Candidate]) -> Result<[ArrayRef; CLAUSES]> {
     let run = rounds.run;
     let bars_of = |answer: &Candidate| {
-        let alike = printed::alike(answer.score);
+        let alike = run.query.precision.alike(answer.score);
         Bars {
             as_good: alike.low,
             better: alike.high.next_up(),

@@ -5,7 +5,7 @@ use std::sync::Arc;
 use arrow_array::ArrayRef;
 use arrow_array::builder::LargeStringBuilder;
 use durtop_core::internal::{
-    Clock, Coverage, Interval, Query, Schema, Sides, Time, printed, tidied,
+    Clock, Coverage, Interval, Query, Schema, Sides, Time, printed::Precision, tidied,
 };
 
 use super::candidate::Candidate;
@@ -74,7 +74,7 @@ impl<'a> Wording<'a> {
         } = &*self;
         let clock = &query.window.clock;
         let time = self.times.of(answer.time);
-        let score = printed::text(query.shown(answer.score));
+        let score = query.precision.text(query.shown(answer.score));
         let joint = if claim.is_joint { "joint " } else { "" };
         let place = ordinal(claim.rank);
         let best = if query.question.lowest {
@@ -118,20 +118,20 @@ pub fn rival_clause(
     score: f64,
     rival: &NamedRival<'_>,
 ) -> String {
-    let rival_score = printed::text(rival.score);
+    let rival_score = query.precision.text(rival.score);
     let record = format!(
         "{rival_score}{} {} {}",
         rival.details,
         times.preposition(),
         times.of(rival.time)
     );
-    let margin = printed::distance(score, rival.score);
+    let margin = query.precision.distance(score, rival.score);
     if margin == 0.0 {
         return format!("; it equalled {record}");
     }
     let is_better = (score > rival.score) != query.question.lowest;
     let verb = if is_better { "beat" } else { "trailed" };
-    format!("; it {verb} {record} by {}", printed::text(margin))
+    format!("; it {verb} {record} by {}", Precision::Double.text(margin))
 }
 
 /// `extent` has the first and last time of the whole dataset.

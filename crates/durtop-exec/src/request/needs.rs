@@ -1,6 +1,6 @@
 //! What a question needs of the files that it is put to.
 
-use durtop_core::internal::{Kind, Span};
+use durtop_core::internal::{Kind, Span, rolling_spans};
 use durtop_core::{Question, Result};
 use durtop_input::{Moment, Needs, Order, ZoneUse, read_time};
 use durtop_proto::v1 as pb;
@@ -52,9 +52,12 @@ fn spans_with_units(question: &Question) -> impl Iterator<Item = Span> {
         min_history,
         ..
     } = question;
+    let rolling = [&question.score, &question.having].map(|text| rolling_spans(text));
     [back, ahead, last, per, min_history]
         .into_iter()
-        .filter_map(|text| Span::parse(text, Kind::TimestampNanos).ok())
+        .cloned()
+        .chain(rolling.into_iter().flatten())
+        .filter_map(|text| Span::parse(&text, Kind::TimestampNanos).ok())
         .filter(|&span| span != Span::ZERO && span != Span::All)
 }
 
@@ -86,14 +89,13 @@ fn zone_use(question: &Question) -> ZoneUse {
             .iter()
             .any(|part| text.to_lowercase().contains(part))
     };
-    // A series has its span in quotes, and a filter its times.
+    // A filter has its times in quotes.
     let texts = || {
         [&question.score, &question.filter, &question.having]
             .into_iter()
             .flat_map(|text| text.split('\'').skip(1).step_by(2))
     };
-    let quoted_spans = texts().filter_map(|text| Span::parse(text, Kind::TimestampNanos).ok());
-    let spans: Vec<Span> = spans_with_units(question).chain(quoted_spans).collect();
+    let spans: Vec<Span> = spans_with_units(question).collect();
     let has_local_time = texts().any(|text| {
         matches!(
             read_time(text, Order::DayFirst, false),

@@ -96,8 +96,11 @@ fn scores_that_print_alike_are_joint_whichever_comes_first() {
 fn a_float_of_32_bits_prints_as_it_was_written() {
     let scratch = Scratch::new();
     let columns: [(&str, ArrayRef); 2] = [
-        ("t", Arc::new(Int64Array::from(vec![1, 2]))),
-        ("v", Arc::new(Float32Array::from(vec![35.4, 35.6]))),
+        ("t", Arc::new(Int64Array::from(vec![1, 2, 3]))),
+        (
+            "v",
+            Arc::new(Float32Array::from(vec![35.4, 35.6, 43_210.1])),
+        ),
     ];
     let rows = RecordBatch::try_from_iter(columns).unwrap();
     let file = File::create(scratch.path("d.parquet")).unwrap();
@@ -107,10 +110,17 @@ fn a_float_of_32_bits_prints_as_it_was_written() {
     let desk = Desk::of(scratch, "d.parquet", 1);
     desk.assert_claims(
         "--score v --back all --start 2 --rival",
-        &["2: v 35.6, the highest since the data begins at 1; it beat 35.4 at 1 by 0.2"],
+        &[
+            "2: v 35.6, the highest since the data begins at 1; it beat 35.4 at 1 by 0.2",
+            "3: v 43210.1, the highest since the data begins at 1; it beat 35.6 at 2 by 43174.5",
+        ],
     );
     desk.assert_claims(
-        "--score v --back 0 --start 2 --by v --select v",
+        "--score 'rolling_sum(v, 2)' --back all --start 2 --end 2",
+        &["2: rolling_sum(v, 2) 71, the highest since the data begins at 1"],
+    );
+    desk.assert_claims(
+        "--score v --back 0 --start 2 --end 2 --by v --select v",
         &["2: v 35.6, the highest for v 35.6 at that time (v 35.6)"],
     );
 }
@@ -134,6 +144,17 @@ fn a_claim_across_missing_years_says_so_and_one_across_off_seasons_does_not() {
         &[
             "1994-01-01: v 8, the highest since 1986-01-01",
             "2001-01-01: v 7, the highest since 1994-01-01; the data has a gap from 1995-07-01 to 2000-01-01",
+        ],
+    );
+}
+
+#[test]
+fn floats_of_64_bits_that_print_differently_are_never_joint() {
+    Desk::of_csv("t,v\n1,35.599999\n2,35.6\n3,100.0009765625\n", 1).assert_claims(
+        "--score v --back all --start 2 --rival",
+        &[
+            "2: v 35.6, the highest since the data begins at 1; it beat 35.599999 at 1 by 0.000001",
+            "3: v 100.000976562, the highest since the data begins at 1; it beat 35.6 at 2 by 64.400976562",
         ],
     );
 }

@@ -42,6 +42,7 @@ fn a_literal_equals_the_32_bit_float_that_prints_as_it() {
         ("x < 3.1 or 3.2 < x", ""),
         ("x in (3.2, 7)", "2:2"),
         ("x <> 3.1", "2:2"),
+        ("3.1 <= abs(x) and -x >= -3.2", "1:1 2:2"),
         ("x >= 3.1000000001", "2:2"),
     ] {
         both.check("f --time t", &format!("{ALL} --where '{filter}'"), expected);
@@ -51,6 +52,13 @@ fn a_literal_equals_the_32_bit_float_that_prints_as_it() {
         "--score x --back 0 --where 'x = 3.1'",
         "1:3.0999999046325684",
     );
+    for having in ["'max(x) = 3.1' --per 1", "'rolling_max(x, 1) = 3.1'"] {
+        both.check(
+            "f --time t",
+            &format!("--score 7 --back 0 --having {having}"),
+            "1:7",
+        );
+    }
     both.scratch.write(
         "f",
         file(&[("x", Arc::new(Float64Array::from(vec![f64::from(3.1_f32)])))]),
