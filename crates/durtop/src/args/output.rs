@@ -70,6 +70,14 @@ impl Output {
         }
     }
 
+    /// The extension of `--output`, if that promises a format which is not written.
+    pub fn unwritten_extension(&self) -> Option<String> {
+        const OTHERS: [&str; 12] = [
+            "xls", "ods", "html", "htm", "xml", "pdf", "orc", "avro", "zip", "bz2", "xz", "7z",
+        ];
+        extension(self.file.as_ref()?).filter(|own| OTHERS.contains(&own.as_str()))
+    }
+
     fn format_of_extension(&self) -> Option<Format> {
         let mut file = self.file.as_deref()?;
         if self.compression().is_some() {

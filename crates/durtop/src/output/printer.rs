@@ -64,6 +64,12 @@ impl Printer {
                 "{name} is not for a terminal; give --output FILE"
             )));
         }
+        if let Some(extension) = output.unwritten_extension() {
+            super::tell(format_args!(
+                "warning: .{extension} is no format that is written, so the file will not be one; \
+                 give it an extension such as .csv, .xlsx, .parquet or .csv.gz"
+            ));
+        }
         Ok(Self {
             format,
             raw_text: output.raw_text,

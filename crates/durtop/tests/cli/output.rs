@@ -256,3 +256,11 @@ Ana,2,-3.25,1,true,6
         outcome.fails(2, "3 of 5 queries failed");
     }
 }
+
+#[test]
+fn an_extension_of_a_format_that_is_not_written_is_warned_of() {
+    let scratch = Scratch::new();
+    scratch.write("f", "t,v\n1,1\n");
+    let written = scratch.run("query f --time t --score v --back 0 -o out.xls");
+    assert!(written.err.contains(".xls is no format"), "{}", written.err);
+}
