@@ -29,9 +29,9 @@ mod options;
 pub mod synthetic;
 
 pub use cell::{Moment, Order, read_number, read_time};
-pub use format::{has_wide_ids, kind_of, normalise, normalise_as, usable_names};
+pub use format::{Head, HeadSearch, has_wide_ids, kind_of, normalise, normalise_as, usable_names};
 pub use guard::{guarded, silence_decoder_panics};
-pub use input::{Input, InputParts, Memory};
+pub use input::{Input, InputParts, Memory, Proven, head_search};
 pub use options::{
     DecimalMark, Format, Header, Needs, Options, TimeUnit, ZoneUse, parse_delimiter,
 };

@@ -148,6 +148,8 @@ pub struct Needs {
     pub joining: Option<Schema>,
     /// Those of its columns that have no value yet, and so take the kind of the new rows.
     pub empty_so_far: Vec<String>,
+    /// It has times well after 1970, so an epoch time of a few weeks after that is in another unit.
+    pub joins_recent_times: bool,
     /// Later queries may need any column, so skipping bad rows extends to every column of mostly
     /// numbers.
     pub all_numbers: bool,

@@ -293,7 +293,9 @@ fn match_dataset(
     }
     if let Some(extra) = (0..sent.len()).find(|place| !places.contains(place)) {
         let name = quoted(&sent[extra].name);
-        return Err(Error::invalid(format!("{dataset} has no column {name}")));
+        return Err(Error::invalid(format!(
+            "{dataset} has no column {name}, and an append cannot add one"
+        )));
     }
     // Names are found regardless of case, so two of the dataset's can have matched one of the caller's.
     if places.len() > sent.len() {

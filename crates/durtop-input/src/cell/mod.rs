@@ -9,6 +9,8 @@ mod time;
 mod time_scanner;
 mod zone_names;
 
+use crate::options::DecimalMark;
+
 pub use durtop_core::internal::written::{
     Spelling, is_missing_mark, plain_float, plain_integer, read_number,
 };
@@ -27,6 +29,14 @@ pub fn read_boolean(cell: &str) -> Option<bool> {
     } else {
         None
     }
+}
+
+/// Is the cell a number under this mark, with or without a suffix such as `M` or `°C`?
+pub fn has_number(cell: &str, mark: DecimalMark) -> bool {
+    let without_suffix = cell.trim_end_matches(|c: char| !c.is_ascii_digit());
+    [cell, without_suffix]
+        .into_iter()
+        .any(|text| read_number(text, mark, &mut String::new()).is_some())
 }
 
 #[cfg(test)]

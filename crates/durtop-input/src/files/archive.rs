@@ -7,6 +7,7 @@ use durtop_core::Result;
 use zip::ZipArchive;
 
 use super::bytes::Bytes;
+use super::delta::is_of_a_table_log;
 use super::paths::{EXTENSIONS, SKIPPED_PREFIXES, extension, may_be_data};
 use crate::error::unreadable;
 
@@ -37,6 +38,12 @@ pub fn members(bytes: &Bytes) -> Result<Option<Members>> {
         let name = String::from_utf8_lossy(member.name_raw()).into_owned();
         if name.starts_with("xl/") {
             return Ok(None);
+        }
+        if is_of_a_table_log(&name) {
+            return Err(unreadable(
+                "this archive has a Delta, Iceberg or Hudi table, some of whose files may have been \
+                 removed from it; unpack it, and name its folder",
+            ));
         }
         let is_hidden = name
             .split('/')

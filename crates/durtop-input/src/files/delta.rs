@@ -13,12 +13,22 @@ use super::partitions::unescaped;
 use crate::error::unreadable;
 
 const LOG: &str = "_delta_log";
+const HUDI_LOG: &str = ".hoodie";
+const ICEBERG_SUFFIX: &str = ".metadata.json";
 const VERSION_DIGITS: usize = 20;
 
 fn unsupported(table: &str) -> Error {
     unreadable(format!(
         "this is {table}, which is not read; export its current rows to Parquet"
     ))
+}
+
+/// Is a member of an archive part of what says which of a table's files are live?
+pub fn is_of_a_table_log(member: &str) -> bool {
+    let has_folder = |folder: &str| member.split('/').any(|part| part == folder);
+    has_folder(LOG)
+        || has_folder(HUDI_LOG)
+        || (has_folder("metadata") && member.ends_with(ICEBERG_SUFFIX))
 }
 
 /// The folder of the Delta table that a file is in, if the file was named and not the table.
@@ -33,10 +43,10 @@ pub fn enclosing_table<'a>(file: &'a Path, sources: &[String]) -> Option<&'a Pat
 
 /// The files of a Delta table's latest version, in order of name. `None` for an ordinary folder.
 pub fn live_files(folder: &Path) -> Result<Option<Vec<PathBuf>>> {
-    if folder.join(".hoodie").is_dir() {
+    if folder.join(HUDI_LOG).is_dir() {
         return Err(unsupported("a Hudi table"));
     }
-    let is_iceberg_metadata = |name: &String| name.ends_with(".metadata.json");
+    let is_iceberg_metadata = |name: &String| name.ends_with(ICEBERG_SUFFIX);
     if names_in(&folder.join("metadata"))
         .iter()
         .any(is_iceberg_metadata)

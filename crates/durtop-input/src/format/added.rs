@@ -24,6 +24,8 @@ pub enum Added {
         /// The user's pattern reads them, with a space between each two.
         as_written: bool,
         below_year: BelowYear,
+        /// The last part has the hour and the minute as one number, which may lack its leading zeros.
+        ends_in_hhmm: bool,
     },
 }
 
@@ -62,7 +64,7 @@ impl Added {
     }
 
     pub fn cells(&self, rows: &Rows<'_>, zone: &Zone) -> Result<LargeStringArray> {
-        let (parts, as_written, below_year) = match self {
+        let (parts, as_written, below_year, ends_in_hhmm) = match self {
             Self::Constant(value) => {
                 return Ok(LargeStringArray::from_iter_values(std::iter::repeat_n(
                     value, rows.count,
@@ -72,7 +74,8 @@ impl Added {
                 parts,
                 as_written,
                 below_year,
-            } => (parts, *as_written, *below_year),
+                ends_in_hhmm,
+            } => (parts, *as_written, *below_year, *ends_in_hhmm),
         };
         let mut texts = vec![String::new(); parts.len()];
         let mut writers: Vec<CellWriter<'_>> = Vec::new();
@@ -91,11 +94,17 @@ impl Added {
                 text.clear();
                 write(row, text);
             }
-            // A column of whole numbers becomes floats in pandas, once a cell is missing.
-            let cells: Vec<&str> = texts
-                .iter()
-                .map(|text| text.strip_suffix(".0").unwrap_or(text))
-                .collect();
+            for text in &mut texts {
+                // A column of whole numbers becomes floats in pandas, once a cell is missing.
+                text.truncate(text.strip_suffix(".0").unwrap_or(text).len());
+            }
+            if let Some(last) = texts
+                .last_mut()
+                .filter(|last| ends_in_hhmm && is_digits(last, 1..=3))
+            {
+                *last = format!("{last:0>4}");
+            }
+            let cells: Vec<&str> = texts.iter().map(String::as_str).collect();
             times.append_value(match as_written {
                 _ if cells.iter().any(|cell| is_missing_mark(cell)) => String::new(),
                 true => cells.join(" "),
@@ -147,14 +156,39 @@ fn joined(cells: &[&str]) -> String {
         _ => Ok(()),
     };
     for cell in rest {
-        time.extend([" ", cell]);
+        time.extend([" ", &with_colons(cell)]);
     }
     time
 }
 
+/// A time of day such as `18.00.00` or `1h30` in its usual spelling, and any other cell as it is.
+/// An interval such as `09:00-10:00` is made unreadable, since it would pass for a time with an offset.
+pub fn with_colons(cell: &str) -> String {
+    let has_fields = |text: &str, separator: char, count: usize| {
+        let mut fields = text.split(separator);
+        fields.clone().count() == count && fields.all(|field| is_digits(field, 1..=2))
+    };
+    if has_fields(cell, '.', 3) || has_fields(cell, 'h', 2) {
+        return cell.replace(['.', 'h'], ":");
+    }
+    match cell.split_once('-') {
+        Some((start, end))
+            if [start, end]
+                .iter()
+                .all(|time| has_fields(time.trim(), ':', 2)) =>
+        {
+            format!("{} to {}", start.trim(), end.trim())
+        }
+        _ => cell.to_owned(),
+    }
+}
+
 /// How many of the first cells are an hour, a minute and a second.
 fn clock_fields(cells: &[&str]) -> usize {
-    let is_field = |cell: &&&str| is_digits(cell.split('.').next().unwrap_or_default(), 1..=2);
+    let is_field = |cell: &&&str| {
+        let (whole, fraction) = cell.split_once('.').unwrap_or((cell, ""));
+        is_digits(whole, 1..=2) && !fraction.contains('.')
+    };
     cells.iter().take(3).take_while(is_field).count()
 }
 
@@ -180,6 +214,10 @@ mod tests {
             ("1999,12,5", "1999-12-5"),
             ("1999,Dec", "1999-Dec"),
             ("1999,12,5,7,3,9.5", "1999-12-5 7:03:09.5"),
+            ("2024-03-05,18.00.30", "2024-03-05 18:00:30"),
+            ("2024-03-05,1h30", "2024-03-05 1:30"),
+            ("2024-03-05,09:00-10:00", "2024-03-05 09:00 to 10:00"),
+            ("2024-03-05,09:00:00-10:00", "2024-03-05 09:00:00-10:00"),
             ("20240305,24", "2024-03-05 24:00"),
             ("5/3/2024,1:30 PM,EST", "5/3/2024 1:30 PM EST"),
             ("2024-03-05T00:00:00Z,0930", "2024-03-05 0930"),

@@ -13,8 +13,10 @@ use serde_json::value::RawValue;
 use super::json_array;
 use super::limits::{check_sparseness, check_width};
 use super::text::{Chunks, Decoding, write_cell};
+use crate::cell::has_number;
 use crate::error::{no_room, unreadable};
 use crate::files::Bytes;
+use crate::options::DecimalMark;
 
 /// The deepest nesting of arrays and objects in a line. It is `serde_json`'s own limit, which that
 /// does not apply to raw values.
@@ -33,6 +35,8 @@ pub struct Table {
     pub rows: Bytes,
     /// The keys, in order of first appearance.
     pub names: Vec<String>,
+    /// Some string is a number with a point or a comma, which may be either mark.
+    pub has_marks_in_strings: bool,
 }
 
 pub fn transcode(bytes: &Bytes, decoding: &Decoding) -> Result<Table> {
@@ -65,6 +69,7 @@ pub fn transcode(bytes: &Bytes, decoding: &Decoding) -> Result<Table> {
     Ok(Table {
         rows,
         names: columns.names,
+        has_marks_in_strings: columns.has_marks_in_strings,
     })
 }
 
@@ -82,6 +87,7 @@ struct Columns {
     /// The objects so far, and their members.
     rows: usize,
     values: usize,
+    has_marks_in_strings: bool,
 }
 
 impl Columns {
@@ -122,6 +128,7 @@ impl Columns {
                 write_cell(out, "");
             } else if json.starts_with('"') {
                 let Text(text) = serde_json::from_str(json).map_err(syntax_error)?;
+                self.has_marks_in_strings = self.has_marks_in_strings || is_number_with_mark(&text);
                 write_cell(out, &text);
             } else {
                 write_cell(out, json);
@@ -129,6 +136,11 @@ impl Columns {
         }
         Ok(())
     }
+}
+
+fn is_number_with_mark(text: &str) -> bool {
+    let marks = [DecimalMark::Point, DecimalMark::Comma];
+    text.contains(['.', ',']) && marks.into_iter().any(|mark| has_number(text.trim(), mark))
 }
 
 /// The parser sees one line at a time, so its own line number is always 1.

@@ -27,7 +27,7 @@ mod source;
 mod text;
 mod workbook;
 
-pub use added::{Added, BelowYear};
+pub use added::{Added, BelowYear, with_colons};
 pub use columnar::{
     Declared, Parquet, Slice, first_wide_id, has_wide_ids, kind_of, normalise, normalise_as,
 };
@@ -35,3 +35,4 @@ pub use frame::{FrameSlice, PART_ROWS};
 pub use names::usable_names;
 pub use rows::{RawColumn, Rows, TextColumn};
 pub use source::{Piece, Source};
+pub use text::{Head, HeadSearch};

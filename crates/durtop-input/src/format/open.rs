@@ -13,7 +13,7 @@ use super::frame::Frame;
 use super::limits::check_width;
 use super::names::usable_names;
 use super::source::{Body, Source};
-use super::text::{Alignment, Chunk, Decoding, Layout, NO_DELIMITER, TextFile};
+use super::text::{Alignment, Chunk, Decoding, Layout, TextFile};
 use super::{json, workbook};
 use crate::error::unreadable;
 use crate::files::{Bytes, STANDARD_INPUT, left_out_warning, members};
@@ -155,12 +155,8 @@ impl Opener<'_> {
         let decoding = Decoding::detect(&bytes, options.encoding.as_deref())?;
         let start = first_text(&bytes, &decoding)?;
         let layout = Layout::detect(&start, options.delimiter, options.header, wanted)?;
-        let is_in_doubt = layout.delimiter == NO_DELIMITER
-            || (!layout.has_header && options.header == Header::Detect);
         if options.delimiter.is_none()
-            && is_in_doubt
-            && let Some(alignment) = Alignment::detect(&start, wanted)
-            && (layout.delimiter == NO_DELIMITER || alignment.has_header)
+            && let Some(alignment) = Alignment::in_place_of(&layout, options.header, &start, wanted)
         {
             return self.aligned(&bytes, &decoding, &alignment);
         }
@@ -223,6 +219,7 @@ impl Opener<'_> {
         let file = TextFile::numbered(table.rows, None);
         let mut source = Source::new(self.name, table.names, Body::Text(file));
         source.is_json = true;
+        source.has_only_json_numbers = !table.has_marks_in_strings;
         source.warnings.extend(decoding.warning(self.name));
         Ok(source)
     }

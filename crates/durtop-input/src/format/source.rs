@@ -28,7 +28,9 @@ pub struct Source {
     pub(super) warnings: Vec<String>,
     /// What was found out on opening it, a phrase for each finding.
     pub(super) detected: Vec<String>,
-    pub(super) is_json: bool,
+    pub is_json: bool,
+    /// It is JSON, and no string in it is a number with a mark. Its numbers can then be read in one way only.
+    pub has_only_json_numbers: bool,
     body: Body,
 }
 
@@ -67,6 +69,7 @@ impl Source {
             warnings: Vec::new(),
             detected: Vec::new(),
             is_json: false,
+            has_only_json_numbers: false,
             body,
         }
     }

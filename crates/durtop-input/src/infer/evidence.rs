@@ -133,7 +133,7 @@ impl Evidence {
         }
     }
 
-    pub(super) fn time_misfits(&self, order: Order) -> &Tally {
+    pub fn time_misfits(&self, order: Order) -> &Tally {
         match order {
             Order::DayFirst => &self.day_first,
             Order::MonthFirst => &self.month_first,

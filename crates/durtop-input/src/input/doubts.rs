@@ -7,15 +7,16 @@ use durtop_core::internal::{Kind, quoted};
 
 use super::Input;
 use super::columns::Column;
-use crate::cell::{Order, is_zone_name, read_number, read_time};
-use crate::format::Declared;
+use super::time_choice::epoch_unit_of;
+use crate::cell::{Order, has_number, is_zone_name, read_time};
+use crate::format::{Declared, with_colons};
 use crate::infer::{Evidence, Role, TimeSigns};
-use crate::options::{DecimalMark, Needs, ZoneUse};
+use crate::options::{DecimalMark, Needs, TimeUnit, ZoneUse};
 
 /// Parts of the names of columns that may go with a date or a local time. The next column may too,
 /// whatever its name.
-const CLOCK_NAMES: [&str; 8] = [
-    "time", "clock", "hour", "zeit", "stunde", "heure", "hora", "hhmm",
+const CLOCK_NAMES: [&str; 10] = [
+    "time", "clock", "hour", "zeit", "uhrzeit", "stunde", "heure", "hora", "hhmm", "hrmn",
 ];
 const ZONE_NAMES: [&str; 3] = ["tz", "zone", "offset"];
 /// The digits between one unit of epoch times and the next.
@@ -32,6 +33,9 @@ impl Input {
         is_time_named: bool,
     ) -> Vec<String> {
         let mut doubts = self.doubts_of_decimal_marks(evidence);
+        if needs.joining.is_some() {
+            doubts.extend(self.doubts_of_thousands(evidence));
+        }
         let Some(time) = self.time else {
             return doubts;
         };
@@ -46,8 +50,20 @@ impl Input {
                 doubts.extend(self.zone_beside(column));
             }
         }
-        if self.options.time_unit.is_some() {
-            doubts.extend(changed_unit(column, signs));
+        if self.options.tz.is_empty() && needs.zone_use == ZoneUse::Calendar {
+            let others = (0..self.columns.len()).filter(|&other| {
+                let Column { role, form, .. } = &self.columns[other];
+                *role == Role::Used && form.kind.is_temporal()
+            });
+            let ignored = |other: usize| {
+                self.ignored_zone(other, &evidence[other].time_signs, needs.zone_use)
+            };
+            doubts.extend(others.filter_map(ignored));
+        }
+        if let Some(unit) = self.options.time_unit {
+            let unlike_dataset =
+                || other_unit(column, signs, unit).filter(|_| needs.joins_recent_times);
+            doubts.extend(changed_unit(column, signs).or_else(unlike_dataset));
         }
         let unknown_day = signs.unknown_day.as_ref();
         doubts.extend(unknown_day.map(|cell| {
@@ -78,11 +94,7 @@ impl Input {
         }
         let first = &self.sources[0];
         let all: Vec<usize> = (0..first.column_names.len()).collect();
-        let are_numbers = |cells: &[String], mark| {
-            cells
-                .iter()
-                .all(|cell| read_number(cell, mark, &mut String::new()).is_some())
-        };
+        let are_numbers = |cells: &[String], mark| cells.iter().all(|cell| has_number(cell, mark));
         let has_commas = |cells: &Vec<String>| {
             are_numbers(cells, DecimalMark::Comma) && !are_numbers(cells, DecimalMark::Point)
         };
@@ -98,6 +110,27 @@ impl Input {
             Some(evidence.mark_matters.as_ref()?.says(&column.name, &problem))
         };
         guessed.into_iter().filter_map(doubt).collect()
+    }
+
+    /// An append may have `--decimal comma` from its dataset, although it was saved in another way.
+    fn doubts_of_thousands(&self, evidence: &[Evidence]) -> Vec<String> {
+        const PROBLEM: &str = "is read with its point marking thousands, under --decimal comma; if it \
+                               is a decimal point, give --decimal point";
+        let suggests_commas = self.sources[0].delimiter() == Some(b';')
+            || self.proven.decimal == Some(DecimalMark::Comma);
+        if self.options.decimal != Some(DecimalMark::Comma) || suggests_commas {
+            return Vec::new();
+        }
+        let doubt = |(column, evidence): (&Column, &Evidence)| {
+            let cell = evidence.mark_matters.as_ref()?;
+            (column.form.kind.is_numeric() && cell.value.contains('.'))
+                .then(|| cell.says(&column.name, PROBLEM))
+        };
+        self.columns
+            .iter()
+            .zip(evidence)
+            .filter_map(doubt)
+            .collect()
     }
 
     /// The name and first cell of a column that goes with the time, if all its first cells pass a test.
@@ -135,13 +168,6 @@ impl Input {
     }
 
     fn clock_beside(&self, time: &Column) -> Option<String> {
-        let is_clock = |name: &str, cell: &str| match cell.parse::<u16>() {
-            Ok(number) => CLOCK_NAMES.contains(&name) && number <= 2_400,
-            Err(_) => {
-                cell.contains([':', 'M', 'm'])
-                    && read_time(&format!("2000-01-01 {cell}"), Order::DayFirst, false).is_some()
-            }
-        };
         let (name, cell) = self.column_beside(time, &CLOCK_NAMES, is_clock)?;
         // With one row to a day, a column such as `sunrise` is more likely a reading.
         let days = self.sources[0]
@@ -199,6 +225,33 @@ impl Input {
         matters(signs.zones.len() > 1)
             .then(|| cell.says(column, &format!("is a local time, {ADVICE}")))
     }
+}
+
+/// Could a cell of the column with this name, in lower case, be a time of day? A bare number such as
+/// `130` or `1.30` takes a name that says so, as "hour ending" does and "time played" does not.
+fn is_clock(name: &str, cell: &str) -> bool {
+    if let Ok(number) = cell.parse::<f64>() {
+        let first_word = name
+            .split(|c: char| !c.is_alphabetic())
+            .next()
+            .unwrap_or_default();
+        let is_named =
+            CLOCK_NAMES.contains(&first_word) && (first_word != "time" || name == "time");
+        return is_named && (0.0..=2_400.0).contains(&number);
+    }
+    // Of an interval, the start will do.
+    let start = cell.split('-').next().unwrap_or_default().trim();
+    let moment = format!("2000-01-01 {}", with_colons(start));
+    start.parse::<f64>().is_err() && read_time(&moment, Order::DayFirst, false).is_some()
+}
+
+/// An append may have no time of the right unit for [`changed_unit`] to compare with.
+fn other_unit(column: &Column, signs: &TimeSigns, unit: TimeUnit) -> Option<String> {
+    let is_other =
+        |(digits, _): &&(usize, _)| epoch_unit_of(*digits).is_some_and(|own| own != unit);
+    let (_, cell) = signs.lengths.iter().find(is_other)?;
+    let problem = "seems to count in another unit than the dataset's times, but is read in that of --time-unit";
+    Some(cell.says(&column.name, problem))
 }
 
 /// Epoch times of one unit have no gap of a thousandfold among them.

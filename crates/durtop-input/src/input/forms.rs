@@ -11,6 +11,14 @@ use crate::format::{Declared, Source};
 use crate::infer::{DECIMAL_DOUBT, Decision, Evidence, Hints, Role, TextReading, decide, notation};
 use crate::options::{DAY_FIRST, DecimalMark, MONTH_FIRST, Needs};
 
+/// The spellings that some cell has left in no doubt. They settle later rows from the same source.
+#[derive(Clone, Copy, Debug, Default, PartialEq, Eq)]
+pub struct Proven {
+    pub decimal: Option<DecimalMark>,
+    /// The order of day and month in the time column, as `--time-format` names it.
+    pub order: Option<&'static str>,
+}
+
 impl Input {
     /// `evidence` has an entry for each column.
     pub(super) fn settle_forms(&mut self, evidence: &[Evidence], needs: &Needs) -> Result<()> {
@@ -55,7 +63,14 @@ impl Input {
                     .extend(settle_numbers_in_text(column, evidence, in_text));
             }
         }
+        self.proven.decimal = hints.mark_of_other_columns;
         if let Some(time) = self.time {
+            let misfits = |order| evidence[time].time_misfits(order).count;
+            self.proven.order = match (misfits(Order::DayFirst), misfits(Order::MonthFirst)) {
+                (0, 1..) => Some(DAY_FIRST),
+                (1.., 0) => Some(MONTH_FIRST),
+                _ => None,
+            };
             let mut declared =
                 (0..self.sources.len()).filter_map(|source| self.declared(source, time));
             self.has_local_times = declared.any(Declared::has_local_times)

@@ -28,7 +28,10 @@ use std::sync::Arc;
 use arrow_array::RecordBatch;
 use arrow_schema::DataType;
 use durtop_core::Result;
-use durtop_core::internal::{Field, Parts, Schema, Zone};
+use durtop_core::internal::{Field, Parts, Schema, Zone, quoted};
+
+pub use self::forms::Proven;
+pub use self::sources::head_search;
 
 use self::columns::Column;
 use self::piece::Guess;
@@ -36,7 +39,7 @@ use crate::cell::Sentinels;
 use crate::files;
 use crate::format::{Declared, PART_ROWS, Source};
 use crate::infer::{Evidence, Role};
-use crate::options::{Needs, Options};
+use crate::options::{DecimalMark, Needs, Options};
 
 /// Whether the first pass keeps what it converts.
 #[derive(Clone, Copy, Debug, PartialEq, Eq)]
@@ -69,6 +72,7 @@ pub struct Input {
     was_surveyed: bool,
     /// Some of the time column's cells have a time of day, but no offset.
     has_local_times: bool,
+    proven: Proven,
     /// Warnings from before the rows are read.
     doubts: Vec<String>,
     /// The data rows of each source, bad ones included.
@@ -120,6 +124,10 @@ impl Input {
         memory: Memory,
     ) -> Result<Self> {
         let zone = options.tz.parse()?;
+        let mut options = options;
+        if sources.iter().all(|source| source.has_only_json_numbers) {
+            options.decimal = Some(DecimalMark::Point);
+        }
         let mut input = Self {
             sources,
             paths: Vec::new(),
@@ -131,6 +139,7 @@ impl Input {
             guesses: Vec::new(),
             was_surveyed: false,
             has_local_times: false,
+            proven: Proven::default(),
             doubts: Vec::new(),
             source_rows: Vec::new(),
         };
@@ -179,6 +188,7 @@ impl Input {
             None
         };
         self.columns = columns::choose(&self.sources, &self.options, needs)?;
+        self.leave_out_new_keys(needs);
         self.time = self
             .columns
             .iter()
@@ -197,6 +207,24 @@ impl Input {
         Ok(evidence)
     }
 
+    /// A feed that skips bad rows must outlive an event with a key that its dataset lacks.
+    fn leave_out_new_keys(&mut self, needs: &Needs) {
+        let Self {
+            options, sources, ..
+        } = &*self;
+        let is_lenient_feed = options.is_excerpt && options.skip_bad_rows && sources[0].is_json;
+        let Some(dataset) = needs.joining.as_ref().filter(|_| is_lenient_feed) else {
+            return;
+        };
+        let is_new = |column: &mut Column| dataset.find(&column.name).is_err();
+        for column in self.columns.extract_if(.., is_new) {
+            self.doubts.push(format!(
+                "the dataset has no column {}, so that key is left out of its rows",
+                quoted(&column.name)
+            ));
+        }
+    }
+
     pub fn schema(&self) -> Schema {
         let field = |column: &Column| Field {
             name: column.name.clone(),
@@ -211,6 +239,10 @@ impl Input {
             fields,
             zone: self.zone.name().to_owned(),
         }
+    }
+
+    pub fn proven(&self) -> Proven {
+        self.proven
     }
 
     /// The files being read, after folders and globs are expanded. Standard input is `-`.

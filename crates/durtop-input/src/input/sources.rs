@@ -6,7 +6,7 @@ use durtop_core::Result;
 use durtop_core::internal::ROW;
 
 use crate::files::{enclosing_table, folder_columns};
-use crate::format::{Added, Source, usable_names};
+use crate::format::{Added, HeadSearch, Source, usable_names};
 use crate::options::{Needs, Options};
 
 /// `paths` are the files that `named` stands for.
@@ -43,6 +43,18 @@ pub fn open(
         }
     }
     Ok(sources)
+}
+
+/// How the start of a feed is searched for its header, which is as [`open`] would search a file.
+pub fn head_search(options: &Options, needs: &Needs) -> Result<HeadSearch> {
+    let options = options.checked_for(needs)?;
+    Ok(HeadSearch {
+        delimiter: options.delimiter,
+        header: options.header,
+        wanted: wanted_names(&options, needs),
+        finds_notes: options.finds_notes(),
+        may_lack_values: options.time.as_deref() == Some(ROW) || options.time_pattern().is_some(),
+    })
 }
 
 /// For files that were named one by one, or by a glob, past their table's log.

@@ -9,8 +9,17 @@ use durtop_core::internal::{Clock, ExactColumn, Interval, Kind, Numbers, Time, p
 use super::Input;
 
 /// Besides runs of nines, these stand for a missing value in common formats.
-const OTHER_MARKS: [f64; 7] = [
-    -32_768.0, -32_767.0, 32_767.0, -8_888.0, -7_777.0, -888.0, -999.25,
+const OTHER_MARKS: [f64; 10] = [
+    1e20,
+    1e20_f32 as f64,
+    -9.99e8,
+    -32_768.0,
+    -32_767.0,
+    32_767.0,
+    -8_888.0,
+    -7_777.0,
+    -888.0,
+    -999.25,
 ];
 /// From here on, a value is a fill value, such as netCDF's.
 const HUGE: f64 = 1e30;
@@ -91,12 +100,15 @@ impl Seen {
         );
     }
 
-    /// The marks that lie well outside the other values.
-    fn outlying_marks(&self) -> impl Iterator<Item = Located<f64>> {
+    /// The marks that lie well outside the other values. If `joins_others`, most of those are not here
+    /// to be seen.
+    fn outlying_marks(&self, joins_others: bool) -> impl Iterator<Item = Located<f64>> {
         let [low, high] = self.others.unwrap_or([f64::NAN; 2]);
         let range = high - low;
+        let is_alone = joins_others && self.others.is_none();
         let is_far_below = move |mark: &Located<f64>| {
-            mark.value < 0.0 && (low >= 0.0 || low - mark.value > range / 2.0)
+            let is_far = low >= 0.0 || low - mark.value > range / 2.0;
+            (mark.value < 0.0 && is_far) || (is_alone && mark.value <= -999.0)
         };
         // A real value of 99 or 999 is common, so it has to come again, and to stand further apart.
         let is_repeated = self.highest_count > 1;
@@ -197,7 +209,7 @@ impl Input {
                 .0
                 .lock()
                 .unwrap_or_else(PoisonError::into_inner);
-            for Located { value, source, row } in seen.outlying_marks() {
+            for Located { value, source, row } in seen.outlying_marks(column.joins.is_some()) {
                 let value = printed::text(value);
                 warnings.push(format!(
                     "{}: {value} is far from the other values, and counts as one; if it marks a missing \

@@ -20,7 +20,9 @@ const PART_NAMES: [&[&str]; 6] = [
     &["minute", "min", "mn", "mi", "mm"],
     &["second", "sec", "ss"],
 ];
-/// Of those, the year, the month and the day.
+/// Columns in which 15 is a quarter past midnight.
+const HHMM_NAMES: [&str; 2] = ["hhmm", "hrmn"];
+/// Of the parts, the year, the month and the day.
 const DATE_PARTS: usize = 3;
 
 /// What a time column of numbers may count.
@@ -40,6 +42,14 @@ const COUNTINGS: [(RangeInclusive<usize>, Counting); 5] = [
 ];
 /// Dates with a time of day that have as many digits as such a count.
 const LONG_PATTERNS: [(usize, &str); 2] = [(10, "%Y%m%d%H"), (12, "%Y%m%d%H%M")];
+
+/// The unit in which a count of so many digits is a time of these centuries.
+pub fn epoch_unit_of(digits: usize) -> Option<TimeUnit> {
+    COUNTINGS.into_iter().find_map(|counting| match counting {
+        (lengths, Counting::Epoch(unit)) if lengths.contains(&digits) => Some(unit),
+        _ => None,
+    })
+}
 
 fn date_part(name: &str) -> Option<usize> {
     let name = name.to_lowercase();
@@ -129,12 +139,17 @@ impl Input {
                         .collect(),
                 )?,
             };
+            let last_name = parts
+                .last()
+                .map(|&last| source.column_names[last].to_lowercase());
+            let ends_in_hhmm = last_name.is_some_and(|name| HHMM_NAMES.contains(&name.as_str()));
             source.add_column(
                 time,
                 Added::JoinedTime {
                     parts,
                     as_written,
                     below_year,
+                    ends_in_hhmm,
                 },
             );
         }

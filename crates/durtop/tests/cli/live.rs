@@ -340,3 +340,73 @@ fn a_feed_that_skips_bad_rows_outlives_a_tick_with_nothing_else() {
         assert_contains(&fed.ok(), "d has 1 row");
     }
 }
+
+/// Feeds each piece once the one before is loaded. Gives the rows of the dataset, and the warnings.
+fn fed_one_by_one(scratch: &Scratch, server: &Server, flags: &str, pieces: &[&str]) -> [String; 2] {
+    let arguments = format!("load - --dataset d --append --every 10ms {flags}");
+    let mut pipe = start(scratch, server, "feed", &arguments);
+    let ask = || scratch.run_on(server, "query d --score 0 --back 0 --format csv");
+    for (piece, rows) in pieces.iter().zip(1..) {
+        feed(&mut pipe, piece);
+        eventually(&format!("{piece:?} is loaded"), || {
+            ask().out.lines().count() > rows
+        });
+    }
+    drop(pipe.child.stdin.take());
+    assert!(pipe.child.wait().unwrap().success());
+    let rows = ask().ok();
+    scratch.run_on(server, "drop d").ok();
+    let cells = without_header(&rows)
+        .lines()
+        .map(|line| line.rsplitn(5, ',').last().unwrap());
+    [
+        cells.collect::<Vec<_>>().join(" "),
+        scratch.read("feed.err"),
+    ]
+}
+
+#[test]
+fn a_feed_gives_each_row_once_and_as_its_earlier_rows_were_read() {
+    let scratch = Scratch::new();
+    let server = scratch.serve("up --workers 1");
+    let expected = "2024-01-13,1.5 2024-02-01,1.25";
+    for pieces in [
+        ["2024-01-13,1.5\n", "2024-02-01,1.25\n"],
+        [
+            "#fields\tday\tv\n#types\ttime\tcount\n2024-01-13\t1.5\n",
+            "2024-02-01\t1.25\n#close\tnow\n",
+        ],
+        ["Rain\nday,v\n,mm\n2024-01-13,1.5\n", "2024-02-01,1.25\n"],
+        ["sep=;\nday;v\n13/01/2024;1,5\n", "01/02/2024;1,250\n"],
+    ] {
+        assert_eq!(fed_one_by_one(&scratch, &server, "", &pieces)[0], expected);
+    }
+    let events = [
+        "{\"day\": \"2024-01-13\", \"v\": 1.5}\n",
+        "{\"day\": \"2024-02-01\", \"v\": 1.25, \"fault\": \"late\"}\n",
+    ];
+    let [rows, warnings] = fed_one_by_one(&scratch, &server, "--skip-bad-rows", &events);
+    assert_eq!(rows, expected);
+    assert_contains(&warnings, "no column \"fault\"");
+}
+
+#[test]
+fn an_append_of_one_row_is_read_rightly_or_with_the_warning_that_a_query_gives() {
+    let both = BothWays::new();
+    both.scratch.write("first", "t;v\n1700000000000;1,5\n");
+    both.run("load first --dataset d --time t --time-unit ms --decimal comma")
+        .ok();
+    let append = |rows: &str| {
+        both.scratch.write("more", rows);
+        both.run("load more --dataset d --append").err
+    };
+    assert_eq!(append(r#"{"t": 1700000001000, "v": 2.125}"#), "");
+    let scores = both.run("query d --score v --back 0 --format csv").ok();
+    assert_eq!(rows_and_scores(&scores), "1:1.5 2:2.125");
+    assert_contains(
+        &append("t,v\n1700000002000,2.125\n"),
+        "give --decimal point",
+    );
+    assert_contains(&append("t,v\n1700000003,2\n"), "another unit");
+    assert_contains(&append("t,v\n1700000004000,-999\n"), "--null -999");
+}

@@ -376,3 +376,85 @@ fn json_that_is_no_table_is_refused() {
         .run("describe f")
         .fails(2, "array of objects");
 }
+
+#[test]
+fn a_clock_beside_the_date_is_noticed_in_any_spelling_and_joined_only_without_doubt() {
+    let both = BothWays::new();
+    let hours = "--score v --back 2h";
+    for (name, [early, late], is_joined) in [
+        ("Time", ["00.15.00", "18.00.00"], true),
+        ("Hora UTC", ["0015 UTC", "1800 UTC"], true),
+        ("Hour Ending", ["1", "18"], true),
+        ("HrMn", ["17", "1800"], true),
+        ("Heure", ["0h15", "18h00"], true),
+        ("Uhrzeit", ["00.15", "18.50"], false),
+        ("Time", ["00:00-01:00", "09:00-10:00"], false),
+    ] {
+        both.scratch.write(
+            "f",
+            format!("Date,{name},v\n2021-05-13,{early},5\n2021-05-13,{late},3\n"),
+        );
+        for warning in both.check("f", hours, "1:5") {
+            assert_contains(&warning, &format!("Date,{name}"));
+        }
+        let joined = format!("f --time 'Date,{name}'");
+        if is_joined {
+            both.check(&joined, hours, "1:5 2:3");
+        } else {
+            both.scratch
+                .run(&format!("query {joined} {hours}"))
+                .fails(2, "--time-format");
+        }
+    }
+}
+
+#[test]
+fn a_decimal_comma_before_a_suffix_casts_doubt_on_a_point() {
+    let scratch = Scratch::new();
+    scratch.write(
+        "f",
+        "day,v,volume\n2021-05-01,998,\"1,25M\"\n2021-05-02,1.004,\"850,5K\"\n",
+    );
+    assert_contains(
+        &scratch.run(&format!("query f {WEEK}")).err,
+        "--decimal comma",
+    );
+}
+
+#[test]
+fn a_rolling_span_with_a_unit_reads_numbers_as_dates() {
+    let scratch = Scratch::new();
+    scratch.write("f", "d,v\n20191231,1\n20200101,2\n");
+    let sums =
+        scratch.run("query f --time d --score \"rolling_sum(v, '2d')\" --back all --format csv");
+    assert_eq!(rows_and_scores(&sums.ok()), "1:1 2:3");
+}
+
+#[test]
+fn the_offsets_of_any_column_that_a_date_part_reads_are_warned_of() {
+    let scratch = Scratch::new();
+    scratch.write("f", "t,at\n1,2020-01-01T23:00:00+09:00\n");
+    assert_contains(
+        &scratch
+            .run("query f --time t --score 'hour(at)' --back 0")
+            .err,
+        "--tz",
+    );
+}
+
+#[test]
+fn an_archive_with_the_log_of_a_table_is_refused() {
+    let mut archive = zip::ZipWriter::new(Cursor::new(Vec::new()));
+    for name in [
+        "table/removed.csv",
+        "table/_delta_log/00000000000000000000.json",
+    ] {
+        archive
+            .start_file(name, SimpleFileOptions::default())
+            .unwrap();
+        archive.write_all(b"day,v\n2021-05-01,5\n").unwrap();
+    }
+    let scratch = Scratch::new();
+    scratch.write("table.zip", archive.finish().unwrap().into_inner());
+    scratch.run("describe table.zip").fails(2, "unpack it");
+}

@@ -10,10 +10,11 @@ use durtop_core::Result;
 
 use super::chunks::Chunks;
 use super::encoding::Decoding;
-use super::layout::is_value;
+use super::layout::{Layout, NO_DELIMITER, is_value};
 use crate::cell::is_missing_mark;
 use crate::error::{no_room, unreadable};
 use crate::files::Bytes;
+use crate::options::Header;
 
 /// As many as are sampled to find a delimiter, after any comments.
 const SAMPLE_LINES: usize = 300;
@@ -130,6 +131,19 @@ pub struct Alignment {
 }
 
 impl Alignment {
+    /// That of the text, if its `layout` as delimited text is in doubt and this reads it better.
+    pub fn in_place_of(
+        layout: &Layout,
+        header: Header,
+        text: &[u8],
+        wanted: &[String],
+    ) -> Option<Self> {
+        let has_one_column = layout.delimiter == NO_DELIMITER;
+        let is_in_doubt = has_one_column || (!layout.has_header && header == Header::Detect);
+        let alignment = is_in_doubt.then(|| Self::detect(text, wanted))??;
+        (has_one_column || alignment.has_header).then_some(alignment)
+    }
+
     /// `None` unless the text is a table of several such columns. `wanted` has the names that the command
     /// uses, in lower case.
     pub fn detect(text: &[u8], wanted: &[String]) -> Option<Self> {

@@ -7,6 +7,7 @@ mod chunks;
 mod encoding;
 mod file;
 mod grid;
+mod head;
 mod layout;
 mod syntax;
 
@@ -18,5 +19,6 @@ pub use file::TextFile;
 #[cfg(test)]
 pub use grid::RowRules;
 pub use grid::{Grid, RaggedRow};
-pub use layout::{Layout, NO_DELIMITER};
+pub use head::{Head, HeadSearch};
+pub use layout::Layout;
 pub use syntax::{count_lines, write_cell};

@@ -5,16 +5,16 @@ use std::path::Path;
 use std::time::Duration;
 
 use durtop_core::{Error, ErrorKind, Result};
-use durtop_input::Options;
+use durtop_input::{Header, Options, Proven, head_search};
 use durtop_proto::v1 as pb;
 use tokio::sync::mpsc;
 use tokio::time::{Instant, MissedTickBehavior};
 
 use super::outcome_line;
 use super::readings::{load_copies, ways_to_read};
-use super::records::{Piece, Records};
+use super::records::{Ending, Piece, Records};
 use super::spool::{STANDARD_INPUT, Spool};
-use super::upload::Destination;
+use super::upload::{Destination, Sent};
 use crate::args::LoadArgs;
 use crate::errors::cannot_read;
 use crate::output::{say, tell};
@@ -33,6 +33,8 @@ struct Feed<'a> {
     signals: Signals,
     /// The last reply, with the rows of all of them.
     total: Option<pb::LoadResponse>,
+    /// What earlier pieces have shown of how the feed spells its cells.
+    proven: Proven,
 }
 
 pub async fn run(args: &LoadArgs, mut destination: Destination, tick: Duration) -> Result<()> {
@@ -42,48 +44,56 @@ pub async fn run(args: &LoadArgs, mut destination: Destination, tick: Duration) 
         ));
     }
     destination.shows_progress = false;
-    let ways = ways_to_read(&destination, &args.reading);
-    // The last way has every remembered flag that bears on the layout.
-    let mut records = Records::new(ways.last().unwrap_or(&Options::default()));
+    // The last way has every remembered flag that bears on the layout. But a remembered line for the
+    // header may be another source's, and the dataset's names show where it is in this one.
+    let layout = Options {
+        header: args.reading.options(None).header,
+        ..ways_to_read(&destination, &args.reading)
+            .pop()
+            .unwrap_or_default()
+    };
+    let mut records = Records::new(layout.format, head_search(&layout, &destination.needs()?)?);
     let mut feed = Feed {
         args,
         destination,
         signals: Signals::listen()?,
         total: None,
+        proven: Proven::default(),
     };
     let mut chunks = read_standard_input();
     let mut ticks = tokio::time::interval(tick);
     ticks.set_missed_tick_behavior(MissedTickBehavior::Delay);
     loop {
-        let (is_last, takes_all) = tokio::select! {
-            _ = ticks.tick() => (false, false),
+        let ending = tokio::select! {
+            _ = ticks.tick() => Ending::MoreToCome,
             () = feed.signals.stop() => {
                 while let Ok(Ok(chunk)) = chunks.try_recv() {
                     records.push(&chunk)?;
                 }
-                (true, false)
+                Ending::Stopped
             }
             chunk = chunks.recv() => match chunk {
-                None => (true, true),
+                None => Ending::EndOfInput,
                 Some(chunk) => {
                     records.push(&chunk.map_err(|cause| cannot_read(Path::new("standard input"), &cause))?)?;
                     if records.pending_bytes() < MOST_PIECE_BYTES {
                         continue;
                     }
-                    (false, false)
+                    Ending::MoreToCome
                 }
             },
         };
         let lines_loaded = records.lines_taken();
-        let piece = records
-            .take(takes_all)
-            .or_else(|| records.take(records.pending_bytes() >= MOST_PIECE_BYTES));
+        let mut piece = records.take(ending);
+        if piece.is_none() && records.pending_bytes() >= MOST_PIECE_BYTES {
+            piece = records.take(Ending::EndOfInput);
+        }
         if let Some(piece) = piece {
-            feed.append(piece)
+            feed.append(piece, records.header_option())
                 .await
                 .map_err(|error| stopped_after(lines_loaded, &error))?;
         }
-        if is_last {
+        if ending != Ending::MoreToCome {
             return say(feed
                 .total
                 .as_ref()
@@ -123,9 +133,34 @@ fn stopped_after(lines_loaded: u64, error: &Error) -> Error {
 }
 
 impl Feed<'_> {
+    /// The likeliest first. What earlier pieces have proven settles a piece that is in doubt by itself.
+    fn ways_to_read(&self, header: Header) -> Vec<Options> {
+        let plain = ways_to_read(&self.destination, &self.args.reading);
+        let with_proof = |way: &Options| {
+            let order = self.proven.order.filter(|_| way.time_unit.is_none());
+            Options {
+                decimal: way.decimal.or(self.proven.decimal),
+                time_format: way.time_format.clone().or(order.map(str::to_owned)),
+                ..way.clone()
+            }
+        };
+        let mut ways = Vec::new();
+        for way in plain.iter().cloned().chain(plain.iter().map(with_proof)) {
+            let way = Options {
+                header,
+                is_excerpt: true,
+                ..way
+            };
+            if !ways.contains(&way) {
+                ways.push(way);
+            }
+        }
+        ways
+    }
+
     /// Tries for as long as the cluster is away, or up to `--timeout`. One id for all the tries keeps
     /// the rows from being added twice.
-    async fn append(&mut self, piece: Piece) -> Result<()> {
+    async fn append(&mut self, piece: Piece, header: Header) -> Result<()> {
         let spools = [Spool::of_standard_input(
             &piece.text[..],
             piece.lines_left_out,
@@ -133,11 +168,10 @@ impl Feed<'_> {
         let sources = [spools[0].path()];
         self.destination.begin.load_id = uuid::Uuid::new_v4().simple().to_string();
         let began = Instant::now();
-        let mut loaded = loop {
-            let mut ways = ways_to_read(&self.destination, &self.args.reading);
-            ways.iter_mut().for_each(|way| way.is_excerpt = true);
+        let Sent { mut loaded, proven } = loop {
+            let ways = self.ways_to_read(header);
             let error = match load_copies(&self.destination, &sources, &spools, ways).await {
-                Ok(loaded) => break loaded,
+                Ok(sent) => break sent,
                 Err(error) => error,
             };
             let has_time = self
@@ -153,6 +187,10 @@ impl Feed<'_> {
                 () = tokio::time::sleep(PAUSE) => {}
                 () = self.signals.stop() => return Err(error),
             }
+        };
+        self.proven = Proven {
+            decimal: self.proven.decimal.or(proven.decimal),
+            order: self.proven.order.or(proven.order),
         };
         self.destination.joined.clone_from(&loaded.dataset);
         // Otherwise each append would wait for old rows to be removed, and undo a later change of span.

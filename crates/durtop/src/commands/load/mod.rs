@@ -33,7 +33,9 @@ pub async fn run(args: LoadArgs) -> Result<()> {
     match args.every {
         Some(tick) => feed::run(&args, destination, tick).await,
         None => say(outcome_line(
-            &readings::load(&destination, &args.files, &args.reading).await?,
+            &readings::load(&destination, &args.files, &args.reading)
+                .await?
+                .loaded,
         )),
     }
 }

@@ -5,11 +5,10 @@
 
 use durtop_core::{Error, ErrorKind, Result};
 use durtop_input::Options;
-use durtop_proto::v1 as pb;
 use durtop_store::blocking;
 
 use super::spool::Spool;
-use super::upload::{Destination, Opened};
+use super::upload::{Destination, Opened, Sent};
 use crate::args::Reading;
 
 /// Loads files, folders, globs or pipes.
@@ -17,7 +16,7 @@ pub async fn load(
     destination: &Destination,
     sources: &[String],
     reading: &Reading,
-) -> Result<pb::LoadResponse> {
+) -> Result<Sent> {
     let ways = ways_to_read(destination, reading);
     let mut sources = sources.to_vec();
     let mut spools = Vec::new();
@@ -39,7 +38,7 @@ pub async fn load_copies(
     sources: &[String],
     spools: &[Spool],
     ways: Vec<Options>,
-) -> Result<pb::LoadResponse> {
+) -> Result<Sent> {
     let reword = |message: String| {
         spools
             .iter()
@@ -105,7 +104,7 @@ async fn load_in_best_way(
     sources: &[String],
     ways: Vec<Options>,
     reword: &dyn Fn(String) -> String,
-) -> Result<pb::LoadResponse> {
+) -> Result<Sent> {
     if let [only] = &ways[..] {
         return destination
             .send(destination.open(sources, only.clone()).await?, reword)

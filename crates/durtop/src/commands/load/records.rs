@@ -1,7 +1,7 @@
 //! Cuts the bytes of a feed into whole records, as they arrive.
 
 use durtop_core::{Error, Result};
-use durtop_input::{Format, Header, Options};
+use durtop_input::{Format, HeadSearch, Header};
 
 const BYTE_ORDER_MARK: &[u8] = "\u{feff}".as_bytes();
 /// The starts of gzip, zstd, zip, Parquet, Arrow and UTF-16, none of which can be cut at line ends.
@@ -36,13 +36,25 @@ pub struct Piece {
     pub lines_left_out: u64,
 }
 
+/// What follows the bytes that have arrived.
+#[derive(Clone, Copy, PartialEq, Eq)]
+pub enum Ending {
+    MoreToCome,
+    /// The rest will not be read, so a last record without its line end may be cut short.
+    Stopped,
+    EndOfInput,
+}
+
 pub struct Records {
     /// Unknown until something other than white space has come.
     is_json: Option<bool>,
     delimiters: Vec<u8>,
-    /// The lines up to the column names, and how many more are to come.
+    /// It is over once it has found where the data starts.
+    search: Option<HeadSearch>,
+    /// The lines above the data.
     header: Vec<u8>,
-    header_lines_missing: u64,
+    /// How each piece is to be read. Left to itself, a piece of one row may take that for names.
+    header_option: Header,
     pending: Vec<u8>,
     /// How many of the pending bytes have been looked at, and how many are whole records.
     scanned: usize,
@@ -52,18 +64,15 @@ pub struct Records {
 }
 
 impl Records {
-    pub fn new(options: &Options) -> Self {
+    pub fn new(format: Option<Format>, search: HeadSearch) -> Self {
         Self {
-            is_json: options.format.map(|format| format == Format::Jsonl),
-            delimiters: options
+            is_json: format.map(|format| format == Format::Jsonl),
+            delimiters: search
                 .delimiter
                 .map_or(USUAL_DELIMITERS.to_vec(), |delimiter| vec![delimiter]),
+            header_option: search.header,
+            search: Some(search),
             header: Vec::new(),
-            header_lines_missing: match options.header {
-                Header::Detect => 1,
-                Header::None => 0,
-                Header::Line(line) => line,
-            },
             pending: Vec::new(),
             scanned: 0,
             whole: 0,
@@ -130,7 +139,7 @@ impl Records {
                 (Place::Quoted, b'"') => Place::AfterQuote,
                 (Place::Quoted, _) | (Place::CellStart | Place::AfterQuote, b'"') => Place::Quoted,
                 (_, b'\n') => {
-                    self.end_record();
+                    self.whole = self.scanned;
                     Place::CellStart
                 }
                 _ if self.delimiters.contains(&byte) => Place::CellStart,
@@ -140,26 +149,56 @@ impl Records {
         }
     }
 
-    fn end_record(&mut self) {
-        if self.header_lines_missing == 0 {
-            self.whole = self.scanned;
-            return;
-        }
-        let record: Vec<u8> = self.pending.drain(..self.scanned).collect();
-        self.scanned = 0;
-        // The last of these lines has the names, and so is neither blank nor a comment.
-        let has_names = !matches!(record.trim_ascii_start().first(), None | Some(b'#'));
-        if has_names || self.header_lines_missing > 1 {
-            self.header_lines_missing = self
-                .header_lines_missing
-                .saturating_sub(line_count(&record));
-        }
-        self.header.extend(record);
+    pub fn header_option(&self) -> Header {
+        self.header_option
     }
 
-    /// The whole records so far, if there are any. With `all`, a last one without its line end counts.
-    pub fn take(&mut self, all: bool) -> Option<Piece> {
-        let length = if all { self.pending.len() } else { self.whole };
+    /// Sets aside the lines above the data, if the first so many bytes show which they are.
+    fn find_header(&mut self, available: usize, is_all: bool) {
+        if self.is_json == Some(true) {
+            self.search = None;
+        }
+        let Some(search) = &self.search else {
+            return;
+        };
+        let text = &self.pending[..available];
+        let unmarked = text.strip_prefix(BYTE_ORDER_MARK).unwrap_or(text);
+        let Some(head) = search.find(unmarked, is_all) else {
+            return;
+        };
+        if line_count(text) < head.lines && !is_all {
+            return;
+        }
+        let mut length = 0;
+        for (number, line) in (0..head.lines).zip(text.split_inclusive(|&byte| byte == b'\n')) {
+            length += line.len();
+            // A blank line in place of each note keeps the numbers of the others.
+            self.header.extend(if head.notes.contains(&number) {
+                b"\n"
+            } else {
+                line
+            });
+        }
+        self.pending.drain(..length);
+        self.scanned = self.scanned.saturating_sub(length);
+        self.whole = self.whole.saturating_sub(length);
+        if !head.has_header {
+            self.header_option = Header::None;
+        }
+        self.search = None;
+    }
+
+    /// The whole records so far, if there are any.
+    pub fn take(&mut self, ending: Ending) -> Option<Piece> {
+        let available = |own: &Self| match ending {
+            Ending::EndOfInput => own.pending.len(),
+            Ending::MoreToCome | Ending::Stopped => own.whole,
+        };
+        self.find_header(available(self), ending != Ending::MoreToCome);
+        if self.search.is_some() && ending == Ending::MoreToCome {
+            return None;
+        }
+        let length = available(self);
         let records: Vec<u8> = self.pending.drain(..length).collect();
         self.scanned = self.scanned.saturating_sub(length);
         self.whole = 0;
@@ -180,15 +219,20 @@ fn line_count(text: &[u8]) -> u64 {
 mod tests {
     use super::*;
 
+    fn records() -> Records {
+        let search = durtop_input::head_search(&Default::default(), &Default::default());
+        Records::new(None, search.unwrap())
+    }
+
     /// What is taken after each byte, and at the end.
     fn pieces(text: &str) -> Vec<(String, u64)> {
-        let mut records = Records::new(&Options::default());
+        let mut records = records();
         let mut pieces = Vec::new();
         for byte in text.bytes() {
             records.push(&[byte]).unwrap();
-            pieces.extend(records.take(false));
+            pieces.extend(records.take(Ending::MoreToCome));
         }
-        pieces.extend(records.take(true));
+        pieces.extend(records.take(Ending::EndOfInput));
         let readable =
             |piece: Piece| (String::from_utf8(piece.text).unwrap(), piece.lines_left_out);
         pieces.into_iter().map(readable).collect()
@@ -208,6 +252,27 @@ mod tests {
     }
 
     #[test]
+    fn only_what_is_above_the_data_comes_again() {
+        for (above, repeated, delimiter) in [
+            ("", "", ","),
+            ("# t,v\n", "# t,v\n", ","),
+            (
+                "#path\tx\n#fields\tt\tv\n",
+                "#path\tx\n#fields\tt\tv\n",
+                "\t",
+            ),
+            ("Rain by day\n\nt,v\n", "Rain by day\n\nt,v\n", ","),
+            ("sep=;\nt;v\n", "sep=;\nt;v\n", ";"),
+            ("t,v\nday,mm\n", "t,v\n\n", ","),
+            ("t  v\n", "t  v\n", "  "),
+        ] {
+            let rows = ["2024-01-01", "2024-01-02"].map(|day| format!("{day}{delimiter}5\n"));
+            let expected = [0, 1].map(|row| (format!("{repeated}{}", rows[row]), row as u64));
+            assert_eq!(pieces(&format!("{above}{}", rows.concat())), expected);
+        }
+    }
+
+    #[test]
     fn json_lines_have_no_header() {
         let expected = [("\u{feff} {\"a\": \"\\\"\"}\n", 0), ("{}\n", 1)];
         assert_eq!(
@@ -218,10 +283,6 @@ mod tests {
 
     #[test]
     fn a_compressed_feed_is_refused() {
-        assert!(
-            Records::new(&Options::default())
-                .push(b"\x1f\x8b\x08")
-                .is_err()
-        );
+        assert!(records().push(b"\x1f\x8b\x08").is_err());
     }
 }

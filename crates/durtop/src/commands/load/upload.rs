@@ -10,7 +10,7 @@ use arrow_schema::SchemaRef;
 use durtop_client::{Client, Code};
 use durtop_core::internal::{Field, Kind, Schema};
 use durtop_core::{Error, ErrorKind, Result};
-use durtop_input::{Input, Memory, Needs, Options};
+use durtop_input::{Input, Memory, Needs, Options, Proven};
 use durtop_proto::{ipc, v1 as pb};
 use durtop_store::{blocking, lock};
 use futures::Stream;
@@ -48,6 +48,12 @@ pub struct Opened {
     bar: ProgressBar,
 }
 
+/// A load that has been committed.
+pub struct Sent {
+    pub loaded: pb::LoadResponse,
+    pub proven: Proven,
+}
+
 impl Destination {
     pub fn new(clients: Vec<Client>, args: &LoadArgs, joined: Option<pb::Dataset>) -> Self {
         Self {
@@ -64,13 +70,21 @@ impl Destination {
         self.joined.as_ref().map_or(&[], |dataset| &dataset.reading)
     }
 
-    pub async fn open(&self, files: &[String], options: Options) -> Result<Opened> {
-        let needs = Needs {
+    pub fn needs(&self) -> Result<Needs> {
+        /// Before this year, a count of seconds has fewer than nine digits.
+        const RECENT: &str = "1974";
+        let is_recent = |dataset: &pb::Dataset| dataset.last_time.as_str() >= RECENT;
+        Ok(Needs {
+            joins_recent_times: self.joined.as_ref().is_some_and(is_recent),
             numeric: indexed_columns(&self.begin.indexes),
             joining: self.joined.as_ref().map(schema_of).transpose()?,
             empty_so_far: self.joined.iter().flat_map(empty_columns).collect(),
             ..Needs::of_any_question()
-        };
+        })
+    }
+
+    pub async fn open(&self, files: &[String], options: Options) -> Result<Opened> {
+        let needs = self.needs()?;
         let bar = if self.shows_progress {
             progress(0, "rows").with_message("reading")
         } else {
@@ -87,7 +101,7 @@ impl Destination {
         &self,
         Opened { input, bar }: Opened,
         reword: &dyn Fn(String) -> String,
-    ) -> Result<pb::LoadResponse> {
+    ) -> Result<Sent> {
         let schema = input.schema();
         let total_rows = input.rows();
         set_total(&bar, total_rows, "rows");
@@ -141,7 +155,10 @@ impl Destination {
         {
             tell(format_args!("warning: {}", reword(warning)));
         }
-        Ok(loaded)
+        Ok(Sent {
+            loaded,
+            proven: input.proven(),
+        })
     }
 }
 

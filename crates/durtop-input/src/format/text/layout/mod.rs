@@ -15,6 +15,7 @@ pub use self::sample::is_value;
 
 use self::delimiter::{choose_delimiter, declared_delimiter};
 use self::header::{TableStart, table_start};
+use self::notes::MOST_ROWS_UNDER_HEADER;
 use self::sample::{Row, first_uncommented, sample_rows};
 use crate::error::unreadable;
 use crate::options::Header;
@@ -30,6 +31,9 @@ pub struct Layout {
     /// The lines above the data.
     pub skip_lines: u64,
     pub has_wide_comments: bool,
+    /// Some row follows the header, and some row there cannot be one of units or the like.
+    pub has_rows: bool,
+    pub shows_data: bool,
     /// What the user should know of it.
     pub warning: Option<String>,
     shape: Option<Shape>,
@@ -86,6 +90,10 @@ impl Layout {
         let preamble = top.lines_above;
         let skip_lines = if has_header { top.last_line } else { preamble };
         let mut body = rows.split_off(first + usize::from(has_header));
+        let uncommented = || body.iter().filter(|row| !row.is_comment());
+        let has_rows = uncommented().next().is_some();
+        let shows_data =
+            uncommented().any(Row::has_value) || uncommented().count() > MOST_ROWS_UNDER_HEADER;
         let (shape, notes) = Shape::of(&body, width).unzip();
         body.truncate(notes.filter(|_| has_header).unwrap_or(0));
         Ok(Self {
@@ -95,6 +103,8 @@ impl Layout {
             preamble,
             skip_lines,
             has_wide_comments: fields_line.is_some(),
+            has_rows,
+            shows_data,
             warning,
             shape,
             under_header: body,

@@ -10,7 +10,7 @@ use crate::format::text::grid::END_OF_FILE;
 use crate::format::text::syntax::{after_line_end, count_lines};
 
 /// Publishers put up to about this many rows of units, types and the like under a header.
-const MOST_ROWS_UNDER_HEADER: usize = 5;
+pub const MOST_ROWS_UNDER_HEADER: usize = 5;
 const TOTALS: [&str; 7] = [
     "total",
     "totals",
