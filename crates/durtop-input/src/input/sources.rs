@@ -45,7 +45,7 @@ pub fn open(
     Ok(sources)
 }
 
-/// How the start of a feed is searched for its header, which is as [`open`] would search a file.
+/// How the start of a feed is searched for its header, just as a file is.
 pub fn head_search(options: &Options, needs: &Needs) -> Result<HeadSearch> {
     let options = options.checked_for(needs)?;
     Ok(HeadSearch {

@@ -379,7 +379,10 @@ fn a_feed_gives_each_row_once_and_as_its_earlier_rows_were_read() {
         ["Rain\nday,v\n,mm\n2024-01-13,1.5\n", "2024-02-01,1.25\n"],
         ["sep=;\nday;v\n13/01/2024;1,5\n", "01/02/2024;1,250\n"],
     ] {
-        assert_eq!(fed_one_by_one(&scratch, &server, "", &pieces)[0], expected);
+        let [rows, warnings] = fed_one_by_one(&scratch, &server, "", &pieces);
+        assert_eq!(rows, expected);
+        let lacks_header = pieces[0].starts_with("2024");
+        assert_eq!(warnings.contains("no header"), lacks_header, "{warnings}");
     }
     let events = [
         "{\"day\": \"2024-01-13\", \"v\": 1.5}\n",

@@ -89,6 +89,13 @@ pub async fn run(args: &LoadArgs, mut destination: Destination, tick: Duration) 
             piece = records.take(Ending::EndOfInput);
         }
         if let Some(piece) = piece {
+            let makes_dataset = feed.destination.joined.is_none();
+            if makes_dataset && records.header_option() != layout.header {
+                tell(format_args!(
+                    "warning: standard input seems to have no header, so its columns are column1, \
+                     column2 and so on; --header-line names one"
+                ));
+            }
             feed.append(piece, records.header_option())
                 .await
                 .map_err(|error| stopped_after(lines_loaded, &error))?;
