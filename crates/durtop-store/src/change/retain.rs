@@ -16,6 +16,8 @@ use crate::snapshot::Snapshot;
 
 /// Rows may outstay the span by the span divided by this.
 const SLACK_DIVISOR: Time = 8;
+/// Beyond so many lone times in a row, the data is taken to be that sparse.
+const MOST_LONE_TIMES: usize = 8;
 const NANOS_PER_MILLI: Time = 1_000_000;
 
 /// `None` if nothing in the snapshot is overdue.
@@ -33,11 +35,12 @@ pub async fn expire(
     }
     // A time that stands alone, more than the span after all the others, may be mistyped too. It
     // counts once another has come near it.
-    let horizon = horizon(snapshot, last)?;
-    if let Some(previous) = previous_time(snapshot, reader, Interval::new(horizon, last)).await?
-        && previous < horizon
-    {
-        last = previous;
+    for _ in 0..MOST_LONE_TIMES {
+        let horizon = horizon(snapshot, last)?;
+        match previous_time(snapshot, reader, Interval::new(horizon, last)).await? {
+            Some(previous) if previous < horizon => last = previous,
+            _ => break,
+        }
         if overdue_times(snapshot, last)?.is_empty() {
             return Ok(None);
         }

@@ -271,6 +271,7 @@ async fn a_lone_time_far_ahead_ages_no_rows_until_another_comes_near_it() {
         }
         assert_eq!(kept_after(late).await, [0, 50, 9_000]);
         assert_eq!(kept_after(&[(140, 0)]).await, [50, 140, 9_000]);
-        assert_eq!(kept_after(&[(9_010, 0)]).await, [9_000, 9_010]);
+        assert_eq!(kept_after(&[(20_000, 0)]).await, [50, 140, 9_000, 20_000]);
+        assert_eq!(kept_after(&[(9_010, 0)]).await, [9_000, 9_010, 20_000]);
     }
 }
