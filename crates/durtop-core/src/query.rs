@@ -3,7 +3,7 @@
 use std::sync::Arc;
 
 use crate::error::{Error, Result};
-use crate::expr::{Node, parse, split_list, tidied};
+use crate::expr::{Expr, Node, parse, split_list, tidied};
 use crate::filter::Filter;
 use crate::grouping::Grouping;
 use crate::having::{Having, MARGIN};
@@ -144,21 +144,25 @@ fn min_history_of(question: &Question, clock: &Clock) -> Result<Option<Length>> 
     Ok(length.filter(|&length| length != Length::ZERO && length != Length::Rows(0)))
 }
 
-/// A score is no more precise than the columns that it is worked out from.
+/// A score is no more precise than the columns that it is worked out from. Those that it only tests
+/// do not count.
 fn precision_of(score: &str, dataset: &Schema) -> Precision {
-    let mut precision = Precision::Double;
-    if let Ok(expr) = parse(score) {
-        expr.columns(true, &mut |name, is_number| {
-            if is_number
-                && dataset
-                    .find(name)
-                    .is_ok_and(|column| dataset.field(column).has_single_floats())
-            {
-                precision = Precision::Single;
-            }
-        });
+    fn reads_single_floats(expr: &mut Expr, dataset: &Schema) -> bool {
+        match &expr.node {
+            Node::Column(name) => dataset
+                .find(name)
+                .is_ok_and(|column| dataset.field(column).has_single_floats()),
+            node if node.is_condition() => false,
+            _ => expr
+                .parts()
+                .into_iter()
+                .any(|part| reads_single_floats(part, dataset)),
+        }
     }
-    precision
+    match parse(score).is_ok_and(|mut expr| reads_single_floats(&mut expr, dataset)) {
+        true => Precision::Single,
+        false => Precision::Double,
+    }
 }
 
 impl Query {

@@ -116,6 +116,10 @@ fn a_float_of_32_bits_prints_as_it_was_written() {
         ],
     );
     desk.assert_claims(
+        "--score 'if(v > 0, 1234567.81)' --back 0 --end 1",
+        &["1: if(v > 0, 1234567.81) 1234567.81, the highest at that time"],
+    );
+    desk.assert_claims(
         "--score 'rolling_sum(v, 2)' --back all --start 2 --end 2",
         &["2: rolling_sum(v, 2) 71, the highest since the data begins at 1"],
     );
