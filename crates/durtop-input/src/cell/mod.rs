@@ -34,7 +34,10 @@ pub fn read_boolean(cell: &str) -> Option<bool> {
 /// Is the cell a number under this mark, with or without a suffix such as `M` or `°C`?
 pub fn has_number(cell: &str, mark: DecimalMark) -> bool {
     let without_suffix = cell.trim_end_matches(|c: char| !c.is_ascii_digit());
-    [cell, without_suffix]
+    // A unit may end in a digit, as `m3` does.
+    let before_unit = cell.split(char::is_alphabetic).next().unwrap_or_default();
+    let before_unit = before_unit.trim_end_matches(|c: char| !c.is_ascii_digit());
+    [cell, without_suffix, before_unit]
         .into_iter()
         .any(|text| read_number(text, mark, &mut String::new()).is_some())
 }

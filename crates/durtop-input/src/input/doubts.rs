@@ -237,7 +237,11 @@ fn is_clock(name: &str, cell: &str) -> bool {
             .unwrap_or_default();
         let is_named =
             CLOCK_NAMES.contains(&first_word) && (first_word != "time" || name == "time");
-        return is_named && (0.0..=2_400.0).contains(&number);
+        let has_minutes = |fraction: &str| fraction == "0" || fraction.len() == 2;
+        let is_spelled_so = cell
+            .split_once('.')
+            .is_none_or(|(_, fraction)| has_minutes(fraction));
+        return is_named && is_spelled_so && (0.0..=2_400.0).contains(&number);
     }
     // Of an interval, the start will do.
     let start = cell.split('-').next().unwrap_or_default().trim();

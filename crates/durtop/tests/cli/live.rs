@@ -371,7 +371,6 @@ fn a_feed_gives_each_row_once_and_as_its_earlier_rows_were_read() {
     let server = scratch.serve("up --workers 1");
     let expected = "2024-01-13,1.5 2024-02-01,1.25";
     for pieces in [
-        ["2024-01-13,1.5\n", "2024-02-01,1.25\n"],
         [
             "#fields\tday\tv\n#types\ttime\tcount\n2024-01-13\t1.5\n",
             "2024-02-01\t1.25\n#close\tnow\n",
@@ -379,11 +378,14 @@ fn a_feed_gives_each_row_once_and_as_its_earlier_rows_were_read() {
         ["Rain\nday,v\n,mm\n2024-01-13,1.5\n", "2024-02-01,1.25\n"],
         ["sep=;\nday;v\n13/01/2024;1,5\n", "01/02/2024;1,250\n"],
     ] {
-        let [rows, warnings] = fed_one_by_one(&scratch, &server, "", &pieces);
-        assert_eq!(rows, expected);
-        let lacks_header = pieces[0].starts_with("2024");
-        assert_eq!(warnings.contains("no header"), lacks_header, "{warnings}");
+        assert_eq!(fed_one_by_one(&scratch, &server, "", &pieces)[0], expected);
     }
+    // The second feed knows from its dataset that no header is to come.
+    scratch.write("bare", "Title\n\n2024-01-13,1.5\n");
+    let bare = scratch.run_on(&server, "load - --dataset d --append --every 1h < bare");
+    assert_contains(&bare.err, "no header");
+    let more = ["Title\n\n2024-02-01,1.25\n"];
+    assert_eq!(fed_one_by_one(&scratch, &server, "", &more)[0], expected);
     let events = [
         "{\"day\": \"2024-01-13\", \"v\": 1.5}\n",
         "{\"day\": \"2024-02-01\", \"v\": 1.25, \"fault\": \"late\"}\n",

@@ -458,3 +458,11 @@ fn an_archive_with_the_log_of_a_table_is_refused() {
     scratch.write("table.zip", archive.finish().unwrap().into_inner());
     scratch.run("describe table.zip").fails(2, "unpack it");
 }
+
+#[test]
+fn a_decimal_comma_holds_in_the_strings_of_json() {
+    let scratch = Scratch::new();
+    scratch.write("f", r#"{"t": 1, "v": "1,234 m3"}"#);
+    let scores = scratch.run("query f --time t --score v --back 0 --decimal comma --format csv");
+    assert_contains(&scores.ok(), ",1,1.234,1,true");
+}

@@ -4,16 +4,19 @@ use std::ops::Range;
 
 use super::aligned::Alignment;
 use super::layout::Layout;
+use super::syntax::count_lines;
 use crate::options::Header;
 
 /// What the first column is called in a file without a header.
 const UNNAMED: &str = "column1";
+/// A feed is taken to have no header only once it has more lines than this.
+const MOST_TITLE_LINES: u64 = 5;
 
-/// The lines above the data.
+/// The lines above the data. A lone CR ends one too.
 #[derive(Clone, Debug, Default, PartialEq, Eq)]
 pub struct Head {
     pub lines: u64,
-    /// Those under the header, such as units, counted from 0.
+    /// Those that would pass for rows, counted from 0: units under a header, or titles without one.
     pub notes: Range<u64>,
     pub has_header: bool,
 }
@@ -33,13 +36,29 @@ impl HeadSearch {
     /// `None` until the text reaches the data, since a title cannot be told from a header before that.
     /// With `is_all`, no more text is to come.
     pub fn find(&self, text: &[u8], is_all: bool) -> Option<Head> {
-        match self.header {
+        let layout = Layout::detect(text, self.delimiter, self.header, &self.wanted);
+        let head = match self.header {
             Header::None => return Some(Head::default()),
-            Header::Line(line) => return Some(Head::down_to(line, true)),
-            Header::Detect => {}
-        }
+            // A name in quotes may take the header over several lines.
+            Header::Line(line) => {
+                return Some(Head::down_to(
+                    layout.map_or(line, |layout| layout.skip_lines),
+                    true,
+                ));
+            }
+            Header::Detect => self.detect(text, layout.ok()?, is_all)?,
+        };
+        // A title with a number in it looks like a row, until the header comes.
+        let is_early = !is_all && count_lines(text) <= MOST_TITLE_LINES;
+        (head.has_header || self.expects_no_header() || !is_early).then_some(head)
+    }
+
+    fn expects_no_header(&self) -> bool {
+        self.wanted.iter().any(|name| name == UNNAMED)
+    }
+
+    fn detect(&self, text: &[u8], mut layout: Layout, is_all: bool) -> Option<Head> {
         let wanted = &self.wanted;
-        let mut layout = Layout::detect(text, self.delimiter, Header::Detect, wanted).ok()?;
         if self.delimiter.is_none()
             && let Some(alignment) = Alignment::in_place_of(&layout, Header::Detect, text, wanted)
         {
@@ -47,21 +66,22 @@ impl HeadSearch {
             return Some(Head::down_to(lines, alignment.has_header));
         }
         let is_wanted = |name: &String| wanted.contains(&name.to_lowercase());
-        if is_wanted(&UNNAMED.to_owned()) && !layout.names.iter().any(is_wanted) {
-            return Some(Head::default());
-        }
-        if !(is_all || layout.shows_data || (self.may_lack_values && layout.has_rows)) {
+        let has_false_header =
+            layout.has_header && self.expects_no_header() && !layout.names.iter().any(is_wanted);
+        let has_any_row = layout.has_rows || has_false_header;
+        if !(is_all || layout.shows_data || (self.may_lack_values && has_any_row)) {
             return None;
         }
-        let header_end = layout.skip_lines;
-        if self.finds_notes {
-            layout.leave_out_notes(wanted);
+        if has_false_header {
+            return Some(Head::default());
         }
-        Some(Head {
-            lines: layout.skip_lines,
-            notes: header_end..layout.skip_lines,
-            has_header: layout.has_header,
-        })
+        let mut head = Head::down_to(layout.skip_lines, layout.has_header);
+        if self.finds_notes && layout.has_header {
+            layout.leave_out_notes(wanted);
+            head.notes = head.lines..layout.skip_lines;
+            head.lines = layout.skip_lines;
+        }
+        Some(head)
     }
 }
 
@@ -69,7 +89,7 @@ impl Head {
     fn down_to(lines: u64, has_header: bool) -> Self {
         Self {
             lines,
-            notes: 0..0,
+            notes: if has_header { 0..0 } else { 0..lines },
             has_header,
         }
     }

@@ -155,7 +155,10 @@ impl Records {
 
     /// Sets aside the lines above the data, if the first so many bytes show which they are.
     fn find_header(&mut self, available: usize, is_all: bool) {
-        if self.is_json == Some(true) {
+        let in_brackets = self.pending.trim_ascii_start().strip_prefix(b"[");
+        let is_json_array =
+            in_brackets.is_some_and(|rest| rest.trim_ascii_start().starts_with(b"{"));
+        if self.is_json == Some(true) || is_json_array {
             self.search = None;
         }
         let Some(search) = &self.search else {
@@ -166,11 +169,11 @@ impl Records {
         let Some(head) = search.find(unmarked, is_all) else {
             return;
         };
-        if line_count(text) < head.lines && !is_all {
+        if (lines_of(text).count() as u64) < head.lines && !is_all {
             return;
         }
         let mut length = 0;
-        for (number, line) in (0..head.lines).zip(text.split_inclusive(|&byte| byte == b'\n')) {
+        for (number, line) in (0..head.lines).zip(lines_of(text)) {
             length += line.len();
             // A blank line in place of each note keeps the numbers of the others.
             self.header.extend(if head.notes.contains(&number) {
@@ -209,6 +212,11 @@ impl Records {
             lines_left_out,
         })
     }
+}
+
+/// Each with its end, as the reader counts them: LF, CR LF or a lone CR.
+fn lines_of(text: &[u8]) -> impl Iterator<Item = &[u8]> {
+    text.chunk_by(|&byte, &next| byte != b'\n' && (byte != b'\r' || next == b'\n'))
 }
 
 fn line_count(text: &[u8]) -> u64 {
@@ -254,7 +262,12 @@ mod tests {
     #[test]
     fn only_what_is_above_the_data_comes_again() {
         for (above, repeated, delimiter) in [
-            ("", "", ","),
+            (
+                "Exported 2024-01-01\nt,v\n",
+                "Exported 2024-01-01\nt,v\n",
+                ",",
+            ),
+            ("t,\"v\rx\"\n", "t,\"v\rx\"\n", ","),
             ("# t,v\n", "# t,v\n", ","),
             (
                 "#path\tx\n#fields\tt\tv\n",
@@ -269,6 +282,25 @@ mod tests {
             let rows = ["2024-01-01", "2024-01-02"].map(|day| format!("{day}{delimiter}5\n"));
             let expected = [0, 1].map(|row| (format!("{repeated}{}", rows[row]), row as u64));
             assert_eq!(pieces(&format!("{above}{}", rows.concat())), expected);
+        }
+    }
+
+    #[test]
+    fn no_row_is_taken_for_part_of_the_header() {
+        let rows = |end: &str| {
+            (1..=8)
+                .map(|day| format!("2024-01-0{day},5{end}"))
+                .collect::<String>()
+        };
+        for text in [
+            rows("\n"),
+            format!("Title\n\n{}", rows("\n")),
+            format!("t,v\r{}", rows("\r")),
+            format!("# note\r\r\nt,v\r\r\n{}", rows("\r\r\n")),
+            format!("[{{\"t\": \"{}\"}}]", rows("")),
+        ] {
+            let taken: String = pieces(&text).into_iter().map(|(text, _)| text).collect();
+            assert_eq!(taken.matches("2024-01-").count(), 8, "{text}");
         }
     }
 
